@@ -1,0 +1,31 @@
+"""Markov-regenerative stochastic Petri nets, solved with an error beside every number.
+
+The names listed here are the public interface. Everything in the subpackages may change.
+"""
+
+from importlib import import_module
+from typing import Any
+
+__version__ = "0.1.0"
+
+# Each name is imported on first use, so that the command line starts quickly.
+_PUBLIC = {
+    "errors": ("AccuracyWarning", "InputError", "MrspnError", "UnsupportedError"),
+    "model.net": ("Net",),
+    "formats.loading": ("load", "loads"),
+    "formats.examples": ("example",),
+    "analyses.results": ("MeasureResult", "Result"),
+    "analyses.solve": ("solve",),
+}
+_MODULE_OF = {name: module for module, names in _PUBLIC.items() for name in names}
+__all__ = sorted(_MODULE_OF)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULE_OF:
+        raise AttributeError(f"module 'mrspn' has no attribute '{name}'")
+    return getattr(import_module(f"mrspn.{_MODULE_OF[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,1 @@
+"""Distributions of delays, behind the one interface in `base`."""

@@ -1,0 +1,93 @@
+"""Clocks that start together: one delay, the minimum, and a winner that depends on the age."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import combinations
+
+import numpy as np
+
+from mrspn.distributions.base import Distribution
+from mrspn.numerics import panels
+from mrspn.numerics.arrays import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Finish:
+    """One way for a race to end: the clocks that are due together, and when that can happen."""
+
+    due: tuple[int, ...]
+    has_density: bool  # only a single clock can be due at a time that has no mass of its own
+    points: Array
+    masses: Array
+
+
+@dataclass(frozen=True)
+class Race:
+    """With no clocks, the race never ends."""
+
+    laws: tuple[Distribution, ...] = ()
+
+    @cached_property
+    def end(self) -> float:
+        return min((law.support[1] for law in self.laws), default=np.inf)
+
+    @cached_property
+    def reach(self) -> float:
+        return min((law.reach for law in self.laws), default=np.inf)
+
+    @cached_property
+    def breakpoints(self) -> Array:
+        points = np.unique(np.concatenate([[0.0], *(law.breakpoints for law in self.laws)]))
+        return points[points <= self.end]
+
+    @cached_property
+    def finishes(self) -> tuple[Finish, ...]:
+        """Every way to end that has a positive probability."""
+        points = np.unique(np.concatenate([[], *(law.atoms[0] for law in self.laws)]))
+        points = points[points <= self.end]
+        later = np.array([law.sf(points) for law in self.laws])
+        exactly = np.zeros_like(later)
+        for row, law in zip(exactly, self.laws, strict=True):
+            where, masses = law.atoms
+            row[np.searchsorted(points, where[where <= self.end])] = masses[where <= self.end]
+        found: dict[tuple[int, ...], list[tuple[float, float]]] = defaultdict(list)
+        for index, point in enumerate(points):
+            certain = np.flatnonzero(later[:, index] == 0).tolist()
+            possible = np.flatnonzero((exactly[:, index] > 0) & (later[:, index] > 0)).tolist()
+            for extra in (chosen for count in range(len(possible) + 1) for chosen in combinations(possible, count)):
+                due = sorted([*certain, *extra])
+                mass = exactly[due, index].prod() * np.delete(later[:, index], due).prod()
+                if due and mass > 0:
+                    found[tuple(due)].append((point, mass))
+        spread = [(index,) for index, law in enumerate(self.laws) if law.has_density and law.density_start < self.end]
+        return tuple(
+            Finish(due, due in spread, *np.array(found[due]).reshape(-1, 2).T) for due in sorted({*found, *spread})
+        )
+
+    @property
+    def is_discrete(self) -> bool:
+        return bool(self.laws) and not any(finish.has_density for finish in self.finishes)
+
+    def sf(self, x: Array, without: int = -1) -> Array:
+        """The probability that no clock, but for `without`, is due by the age x."""
+        return np.prod([np.ones(len(x)), *(law.sf(x) for index, law in enumerate(self.laws) if index != without)], axis=0)
+
+    def pdf(self, finish: Finish, x: Array) -> Array:
+        if not finish.has_density:
+            return np.zeros(len(x))
+        return self.laws[finish.due[0]].pdf(x) * self.sf(x, without=finish.due[0])
+
+    def mesh(self, span: float) -> Array:
+        edges = np.unique(np.concatenate([[0.0, span], *(law.mesh for law in self.laws)]))
+        edges = edges[edges <= span]
+        if len(self.laws) > 2:  # a product of many factors may need finer panels than each of them
+            edges = panels.resolve(self.sf, edges, 1e-30, 1e-9 * span)
+        return edges
+
+    def density_on(self, finish: Finish, edges: Array) -> Array:
+        """The defective density of `finish` at the Gauss nodes of the panels, in one row."""
+        points = panels.nodes(edges[:-1], edges[1:])[0].ravel()
+        if not finish.has_density:
+            return np.zeros(len(points))
+        return self.laws[finish.due[0]].density_on(edges).ravel() * self.sf(points, without=finish.due[0])

@@ -1,0 +1,26 @@
+"""The nets that come with the package."""
+
+from pathlib import Path
+
+from mrspn.errors import InputError, suggestion
+from mrspn.formats.loading import load
+from mrspn.model.net import Net
+
+
+def example_files() -> dict[str, Path]:
+    package = Path(__file__).parents[1]
+    folder = package / "nets" if (package / "nets").is_dir() else package.parent / "nets"  # a wheel, or a checkout
+    return {path.stem: path for path in sorted(folder.glob("*.yaml"))}
+
+
+def example_file(name: str) -> Path:
+    files = example_files()
+    stem = name.removesuffix(".yaml").replace("-", "_").casefold()
+    if stem not in files:
+        raise InputError(f"there is no example '{name}'{suggestion(stem, files) or '; `mrspn example` lists them'}")
+    return files[stem]
+
+
+def example(name: str) -> Net:
+    """One of the bundled nets, such as "parallel"."""
+    return load(example_file(name))

@@ -1,0 +1,71 @@
+"""Kernels that are small or banded, as matrices: their entries are a linear map of the weights."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from mrspn.kernels.operators import Kernels
+from mrspn.numerics.arrays import Array, Sparse
+from mrspn.statespace.process import Rewards
+
+_MAX_TERMS = 20_000_000
+
+
+class TooLargeToAssemble(Exception):
+    pass
+
+
+@dataclass(frozen=True, eq=False)
+class Assembly:
+    """The non-zero entries of L T_0 + Σ F_e T_e for fixed matrices T. Rows count the regeneration states only."""
+
+    rows: Array
+    columns: Array
+    shape: tuple[int, int]
+    from_weights: Array | Sparse  # weight, entry
+
+    def entries(self, weights: Array) -> Array:
+        if np.iscomplexobj(weights):
+            return self.entries(np.ascontiguousarray(weights.real)) + 1j * self.entries(np.ascontiguousarray(weights.imag))
+        return weights @ self.from_weights
+
+    def dense(self, weights: Array) -> Array:
+        matrices = np.zeros((len(weights), *self.shape), dtype=weights.dtype)
+        matrices[:, self.rows, self.columns] = self.entries(weights)
+        return matrices
+
+
+def assemble_kernel(kernels: Kernels) -> Assembly:
+    """K, between the regeneration states."""
+    process, entries = kernels.process, np.flatnonzero(kernels.process.is_entry)
+    return _assemble(kernels, process.exits[:, entries], [ending.branching[:, entries] for _, ending in process.endings])
+
+
+def assemble_rewards(kernels: Kernels, rewards: Rewards) -> Assembly:
+    """What a period earns, for each regeneration state and column."""
+    return _assemble(kernels, rewards.rates, rewards.impulses)
+
+
+def _assemble(kernels: Kernels, of_stay: Array | Sparse, of_endings: list[Array | Sparse | None]) -> Assembly:
+    width, number = of_stay.shape[1], np.cumsum(kernels.process.is_entry) - 1
+    remaining, count = iter(of_endings), 0
+    found = [np.zeros(0, dtype=np.int64)], [np.zeros(0, dtype=np.int64)], [np.zeros(0)]
+    for period, offset in zip(kernels.periods, kernels.offsets, strict=False):
+        states = period.period.states
+        for part, target in enumerate([of_stay[states], *(next(remaining) for _ in period.finishes)]):
+            if target is None or not (target := sparse.csr_array(target)).nnz:
+                continue
+            for functions, rows, columns, values in period.flow.terms(target):
+                used = kernels.process.is_entry[states][rows]
+                found[0].append(offset + part * period.flow.size + functions[used])
+                found[1].append(number[states][rows[used]] * width + columns[used])
+                found[2].append(values[used])
+                count += len(values)
+                if count > _MAX_TERMS:
+                    raise TooLargeToAssemble
+    weights, positions, values = map(np.concatenate, found)
+    pattern, entry = np.unique(positions, return_inverse=True)
+    mapping = sparse.csr_array((values, (weights, entry)), (kernels.size, len(pattern)))
+    full_enough = mapping.nnz * 12 > kernels.size * len(pattern)
+    return Assembly(*np.divmod(pattern, width), (int(number[-1]) + 1, width), mapping.toarray() if full_enough else mapping)

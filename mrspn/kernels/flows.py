@@ -1,0 +1,197 @@
+"""exp(Q u) inside one period, written as Σ φ_n(u) M_n with scalar functions φ_n and non-negative matrices M_n.
+
+Any integral of exp(Q u), a Laplace transform for one, is then a vector of weights: the same integral of each φ_n.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from mrspn.distributions.base import NEGLIGIBLE
+from mrspn.errors import UnsupportedError
+from mrspn.numerics import panels, poisson
+from mrspn.numerics.arrays import Array, Sparse, entries_of_rows
+from mrspn.numerics.squaring import propagators
+
+_MAX_TABULATED_TERMS = 30_000
+_MAX_TERMS = 3_000_000
+_MAX_DENSE_SECONDS = 120
+
+
+class Flow(ABC):
+    """If it is tabulated, only the rows of the states in which a period can begin are kept."""
+
+    size: int  # the number of functions φ_n
+    work: float  # multiplications in one `apply` to one row
+    truncation = 0.0  # the probability that is put in the wrong state, at most
+
+    @abstractmethod
+    def basis(self, ages: Array) -> Array:
+        """φ_n(u), one row for each age."""
+
+    @abstractmethod
+    def integrals(self, ages: Array) -> Array:
+        """The integrals of φ_n from 0 to each age."""
+
+    @abstractmethod
+    def mesh(self, span: float) -> Array:
+        """Panel edges that resolve every φ_n."""
+
+    @abstractmethod
+    def apply(self, weights: Array, rows: Array) -> Array:
+        """rows[b] Σ weights[k, b, n] M_n, indexed by k, b and state. The axis b of `weights` may have length 1."""
+
+    @abstractmethod
+    def matrices(self, weights: Array) -> list[Sparse]:
+        """Σ weights[k, n] M_n for each k."""
+
+    @abstractmethod
+    def terms(self, target: Sparse) -> Iterator[tuple[Array, Array, Array, Array]]:
+        """The entries of all M_n `target`, in batches of (n, row, column, value)."""
+
+
+class _EntrywiseFlow(Flow):
+    """Each non-zero entry of exp(Q u) is one of the functions φ_n."""
+
+    def __init__(self, states: int, rows: Array, columns: Array, functions: Array, speed: float) -> None:
+        self._states, self._rows, self._columns, self._functions, self._speed = states, rows, columns, functions, speed
+        self.size, self.work = int(functions.max()) + 1, len(rows)
+        self._gather = sparse.csr_array((np.ones(len(rows)), (columns, np.arange(len(rows)))), (states, len(rows)))
+
+    def mesh(self, span: float) -> Array:
+        if not self._speed:
+            return np.array([0.0, span])
+        first = min(1 / self._speed, span)
+        return panels.resolve(self.basis, panels.doubling_edges(first, span), 1e8 * NEGLIGIBLE, first)
+
+    def apply(self, weights: Array, rows: Array) -> Array:
+        return np.array([(self._gather @ (rows[:, self._rows] * w[:, self._functions]).T).T for w in weights])
+
+    def matrices(self, weights: Array) -> list[Sparse]:
+        shape = self._states, self._states
+        return [sparse.csr_array((w[self._functions], (self._rows, self._columns)), shape) for w in weights]
+
+    def terms(self, target: Sparse) -> Iterator[tuple[Array, Array, Array, Array]]:
+        entries, owner = entries_of_rows(target.indptr, self._columns)
+        yield self._functions[owner], self._rows[owner], target.indices[entries], target.data[entries]
+
+
+class DiagonalFlow(_EntrywiseFlow):
+    """No inner moves: φ_n(u) = exp(-λ_n u) for each distinct exit rate."""
+
+    def __init__(self, outflow: Array) -> None:
+        self.rates, which = np.unique(outflow, return_inverse=True)
+        states = np.arange(len(outflow))
+        super().__init__(len(outflow), states, states, which, float(self.rates[-1]))
+
+    def basis(self, ages: Array) -> Array:
+        return np.exp(-np.outer(ages, self.rates))
+
+    def integrals(self, ages: Array) -> Array:
+        leaves = self.rates > 0
+        return np.where(leaves, -np.expm1(-np.outer(ages, self.rates)) / np.where(leaves, self.rates, 1), ages[:, None])
+
+
+class DenseFlow(_EntrywiseFlow):
+    """A small period, however stiff: the matrix exponential itself."""
+
+    def __init__(self, inner: Sparse, exit_rates: Array, entries: Array) -> None:
+        self._inner, self._exit_rates = inner.toarray(), exit_rates
+        hops = csgraph.shortest_path(sparse.csr_array(self._inner), unweighted=True, indices=entries)
+        rows, columns = np.nonzero(np.isfinite(hops))
+        speed = float((self._inner.sum(axis=1) + exit_rates).max())
+        super().__init__(len(exit_rates), entries[rows], columns, np.arange(len(rows)), speed)
+
+    def basis(self, ages: Array) -> Array:
+        return propagators(self._inner, self._exit_rates, ages)[:, self._rows, self._columns]
+
+    def integrals(self, ages: Array) -> Array:
+        return propagators(self._inner, self._exit_rates, ages, integrated=True)[:, self._rows, self._columns]
+
+
+class PoissonFlow(Flow):
+    """Uniformization: M_n = P^n with P = I + Q/q, and φ_n(u) the Poisson probability of n at the mean q u."""
+
+    def __init__(self, inner: Sparse, outflow: Array, entries: Array, last: int, tail: float) -> None:
+        self._speed, self._entries, self._last = float(outflow.max()), entries, last
+        self._step = sparse.csr_array(inner + sparse.diags_array(self._speed - outflow)) / self._speed
+        self.size, self.work, self.truncation = last + 1, (last + 1) * (self._step.nnz + 2 * len(outflow)), tail
+
+    def basis(self, ages: Array) -> Array:
+        return poisson.weights(self._speed * ages, self._last)
+
+    def integrals(self, ages: Array) -> Array:
+        return poisson.integrated_weights(self._speed * ages, self._last) / self._speed
+
+    def mesh(self, span: float) -> Array:
+        widest = min(self._speed * span, poisson.terms_needed(self._last + 150, NEGLIGIBLE))
+        edges = np.arange(0, np.sqrt(widest), 1.25) ** 2 / self._speed  # a few standard deviations apart
+        return np.append(edges[edges < span], span)
+
+    def apply(self, weights: Array, rows: Array) -> Array:
+        result = np.zeros((len(weights), *rows.shape), dtype=np.result_type(weights, rows))
+        columns, backwards = rows.T, self._step.T
+        for n in range(self.size):
+            columns = backwards @ columns if n else columns
+            result += weights[:, :, n, None] * columns.T
+        return result
+
+    def _powers(self) -> Iterator[Sparse]:
+        states = self._step.shape[0]
+        power = sparse.csr_array((np.ones(len(self._entries)), (self._entries, self._entries)), (states, states))
+        for _ in range(self.size):
+            yield power
+            power = power @ self._step
+            power.data[power.data < 1e-4 * self.truncation / states] = 0
+            power.eliminate_zeros()
+
+    def matrices(self, weights: Array) -> list[Sparse]:
+        sums = [sparse.csr_array(self._step.shape) for _ in weights]
+        for column, power in zip(weights.T, self._powers(), strict=True):
+            sums = [total + weight * power if weight else total for total, weight in zip(sums, column, strict=True)]
+        return sums
+
+    def terms(self, target: Sparse) -> Iterator[tuple[Array, Array, Array, Array]]:
+        for n, power in enumerate(self._powers()):
+            product = (power @ target).tocoo()
+            yield np.full(product.nnz, n), product.row, product.col, product.data
+
+
+def choose_flow(inner: Sparse, exit_rates: Array, entries: Array, span: float, tail: float, tabulated: bool) -> Flow:
+    """The cheapest form that is right up to the age `span`. `tabulated` says that it is needed at very many ages."""
+    states, outflow = len(exit_rates), inner.sum(axis=1) + exit_rates
+    last = poisson.terms_needed(float(outflow.max()) * span, tail)
+    if not inner.nnz and len(np.unique(outflow)) <= max(last, 100):
+        return DiagonalFlow(outflow)
+    entries = entries if tabulated else np.arange(states)
+    if states <= 8:
+        return DenseFlow(inner, exit_rates, entries)
+    ages, limit = (2000, _MAX_TABULATED_TERMS) if tabulated else (1, _MAX_TERMS)
+    dense_seconds = (ages * (np.log2(last) + 3) + 25) * states**3 * 1e-10 + ages * states**2 * 1e-7
+    seconds_per_term = 2e-4 + ages * 3e-8 + inner.nnz * len(entries) * 2e-9
+    affordable = min(limit, dense_seconds / seconds_per_term) if dense_seconds < _MAX_DENSE_SECONDS else limit
+    if last > 100:
+        last = min(last, _steps_to_settle(inner, outflow, int(min(last, affordable)), tail) or last)
+    if last <= affordable:
+        return PoissonFlow(inner, outflow, entries, last, tail)
+    if dense_seconds < _MAX_DENSE_SECONDS:
+        return DenseFlow(inner, exit_rates, entries)
+    raise UnsupportedError(f"a period of {states:,} markings sees up to {last:.1e} firings: it is too large and too stiff")
+
+
+def _steps_to_settle(inner: Sparse, outflow: Array, limit: int, tail: float) -> int | None:
+    """After how many uniformized steps the period has ended or come to rest, from any state. Later powers are equal."""
+    speed = outflow.max()
+    moving, stays = (outflow > 0) * 1.0, 1 - outflow / speed
+    for step in range(1, limit + 1):
+        moving = inner @ moving / speed + stays * moving
+        if step % 8 == 0:
+            largest = moving.max()
+            if largest <= tail:
+                return step
+            if step >= 2000 and step >= 2 * len(outflow) and largest > 0.5:
+                break
+    return None

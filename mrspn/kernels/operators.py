@@ -1,0 +1,92 @@
+"""The kernels of a whole process as operators on row vectors. No matrix is formed unless it is asked for.
+
+An operator is a row of weights: those of all periods, one after another. Functions take a batch of them.
+"""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from mrspn.distributions.base import NEGLIGIBLE
+from mrspn.kernels.period import PeriodKernel
+from mrspn.numerics.arrays import Array, Sparse, starts_of
+from mrspn.statespace.process import Process, Rewards
+
+
+class Kernels:
+    def __init__(
+        self, process: Process, horizon: float = np.inf, tail: float = NEGLIGIBLE, tabulated: bool = True
+    ) -> None:
+        """`tabulated` is False when nothing but atoms and the weights at s = 0 will be asked for."""
+        self.process = process
+        self.periods = [PeriodKernel(process, period, horizon, tail, tabulated) for period in process.periods]
+        self.offsets = starts_of(np.array([np.prod(period.shape) for period in self.periods])).tolist()
+        self.size: int = self.offsets[-1]
+        self.truncation = max(period.flow.truncation for period in self.periods)
+
+    @cached_property
+    def is_stay(self) -> Array:
+        """Which weights belong to L rather than to an F."""
+        return np.concatenate([np.arange(np.prod(period.shape)) < period.flow.size for period in self.periods])
+
+    @cached_property
+    def work(self) -> float:
+        """The multiplications in one product with a vector."""
+        branches = sum(ending.branching.nnz for _, ending in self.process.endings)
+        return sum(period.flow.work for period in self.periods) + self.process.exits.nnz + branches
+
+    def weights(self, of_period: Callable[[PeriodKernel], Array]) -> Array:
+        parts = [of_period(period) for period in self.periods]
+        return np.hstack([part.reshape(len(part), np.prod(part.shape[1:])) for part in parts])
+
+    def laplace(self, s: Array) -> Array:
+        """The weights of K~(s) and L(s) = E~(s) / s."""
+        return self.weights(lambda period: period.laplace(s))
+
+    def until(self, ages: Array, before: bool = False) -> Array:
+        """The weights of K(t), and of the integral of E up to t."""
+        return self.weights(lambda period: period.continuous_until(ages) + period.atoms_until(ages, before))
+
+    def surviving(self, ages: Array, before: bool = False) -> Array:
+        """The weights of E(t)."""
+        return self.weights(lambda period: period.density(ages, before)) * self.is_stay
+
+    def split(self, weights: Array) -> list[Array]:
+        """The weights of each period, indexed by point, part and basis function."""
+        pieces = np.split(weights, self.offsets[1:-1], axis=1)
+        return [piece.reshape(len(weights), *period.shape) for piece, period in zip(pieces, self.periods, strict=True)]
+
+    def spread(self, weights: Array, starts: Array) -> tuple[Array, list[Array]]:
+        """For periods that begin as the rows `starts` say: `starts` L, and `starts` F_e for each ending."""
+        stay = np.empty(starts.shape, dtype=np.result_type(weights, starts))
+        fired: list[Array] = []
+        for period, own in zip(self.periods, self.split(weights), strict=True):
+            parts = period.flow.apply(own.transpose(1, 0, 2), starts[:, period.period.states])
+            stay[:, period.period.states] = parts[0]
+            fired.extend(parts[1:])
+        return stay, fired
+
+    def next_starts(self, stay: Array, fired: list[Array]) -> Array:
+        result = stay @ self.process.exits
+        for counts, (_, ending) in zip(fired, self.process.endings, strict=True):
+            result += counts @ ending.branching
+        return result
+
+    def step(self, weights: Array, starts: Array) -> Array:
+        """`starts` K."""
+        return self.next_starts(*self.spread(weights, starts))
+
+    def earned(self, weights: Array, starts: Array, rewards: Rewards) -> Array:
+        return rewards.earned(*self.spread(weights, starts))
+
+    def matrices(self, weights: Array) -> tuple[Sparse, Sparse]:
+        """K and L for one row of weights, as square matrices on the states."""
+        jumps, stays = [], []
+        for period, own in zip(self.periods, self.split(weights[None]), strict=True):
+            stay, *fired = period.flow.matrices(own[0])
+            branches = (matrix @ ending.branching for matrix, ending in zip(fired, period.period.endings, strict=True))
+            jumps.append(sum(branches, stay @ self.process.exits[period.period.states]))
+            stays.append(stay)
+        return sparse.vstack(jumps, format="csr"), sparse.block_diag(stays, format="csr")

@@ -1,0 +1,124 @@
+"""The kernels of one period, as weights for its flow.
+
+With G_e the distribution of the ending e, S the survival function of the race and A = Q - sI:
+
+    L(s) = ∫ exp(A u) S(u) du        F_e(s) = ∫ exp(A u) dG_e(u)
+    K~(s) = L B + Σ F_e D_e          E~(s) = s L
+
+(Choi, Kulkarni and Trivedi 1994). Weights are indexed by point, part and basis function: part 0 is L, and the
+others are the F_e.
+"""
+
+from functools import cached_property
+
+import numpy as np
+
+from mrspn.errors import UnsupportedError
+from mrspn.kernels.flows import DiagonalFlow, Flow, choose_flow
+from mrspn.numerics import panels
+from mrspn.numerics.arrays import Array, chunks
+from mrspn.numerics.lattice import SAME_INSTANT
+from mrspn.statespace.process import Period, Process
+
+
+class PeriodKernel:
+    def __init__(self, process: Process, period: Period, horizon: float, tail: float, tabulated: bool) -> None:
+        """The kernels are right up to the age `horizon`, but for a probability of `tail`."""
+        self.period, self.race = period, period.race
+        self.finishes = [ending.finish for ending in period.endings]
+        self.span = min(self.race.reach, horizon)
+        self.entries = np.flatnonzero(process.is_entry[period.states])
+        exit_rates = process.exit_rates[period.states]
+        if self.finishes:
+            inner, tabulated = process.inner[period.states, period.states], tabulated or not self.race.is_discrete
+            self.flow: Flow = choose_flow(inner, exit_rates, self.entries, self.span, tail, tabulated)
+        else:
+            self.flow = DiagonalFlow(exit_rates)
+        self.shape = 1 + len(self.finishes), self.flow.size
+
+    @cached_property
+    def edges(self) -> Array:
+        return np.union1d(self.race.mesh(self.span), self.flow.mesh(self.span)) if self.span else np.array([0.0, 1.0])
+
+    @cached_property
+    def _factors(self) -> tuple[Array, Array]:
+        """At the Gauss nodes: S and the densities by part, and the basis functions."""
+        ages = panels.nodes(self.edges[:-1], self.edges[1:])[0].ravel()
+        densities = [self.race.density_on(finish, self.edges) for finish in self.finishes]
+        basis = np.empty((len(ages), self.flow.size))
+        for part in chunks(len(ages), self.flow.size):
+            basis[part] = self.flow.basis(ages[part])
+        return np.array([self.race.sf(ages), *densities]), basis
+
+    @cached_property
+    def table(self) -> panels.Piecewise:
+        """The densities of all weights over the age, without the atoms."""
+        laws, basis = self._factors
+        values = laws.T[:, :, None] * basis[:, None, :]
+        return panels.Piecewise(self.edges, values.reshape(len(self.edges) - 1, panels.ORDER, -1))
+
+    @cached_property
+    def atoms(self) -> tuple[Array, Array]:
+        """The ages at which a clock is due with a positive probability, and the weights there."""
+        ages = np.unique(np.concatenate([[], *(finish.points for finish in self.finishes)]))
+        ages = ages[ages <= self.span * (1 + SAME_INSTANT)]
+        masses = np.zeros((len(ages), self.shape[0]))
+        for part, finish in enumerate(self.finishes, 1):
+            used = np.isin(finish.points, ages)
+            masses[np.searchsorted(ages, finish.points[used]), part] = finish.masses[used]
+        return ages, masses[:, :, None] * self.flow.basis(ages)[:, None, :]
+
+    def laplace(self, s: Array, with_atoms: bool = True) -> Array:
+        if not self.finishes:
+            assert isinstance(self.flow, DiagonalFlow)
+            return 1 / (s[:, None, None] + self.flow.rates)
+        laws, basis = self._factors
+        result = np.zeros((len(s), *self.shape), dtype=s.dtype)
+        for batch in chunks(len(s), len(basis), 200_000):
+            quadrature = panels.laplace_weights(self.edges, s[batch])
+            for part in np.flatnonzero(laws.any(axis=1)):
+                weighted = quadrature * laws[part]
+                result[batch, part] = np.ascontiguousarray(weighted.real) @ basis
+                if np.iscomplexobj(s):
+                    result[batch, part] += 1j * (np.ascontiguousarray(weighted.imag) @ basis)
+            if with_atoms:
+                result[batch] += np.tensordot(np.exp(-np.outer(s[batch], self.atoms[0])), self.atoms[1], 1)
+        return result
+
+    def whole(self) -> Array:
+        """The weights at s = 0, for a period with clocks."""
+        if self.race.is_discrete:
+            ages, weights = self.atoms
+            masses = [np.bincount(np.searchsorted(ages, f.points), f.masses, len(ages)) for f in self.finishes]
+            return np.vstack([np.sum(masses, axis=0) @ self.flow.integrals(ages), weights.sum(axis=0)[1:]])
+        weights = self.laplace(np.zeros(1))[0]
+        if self.span < self.race.end:  # the rest of a tail like u^-index
+            before, last = self.race.sf(np.array([self.span / 2, self.span]))
+            still_there = self.flow.basis(np.array([self.span]))[0]
+            index = np.log2(before / last) if last > 0 else np.inf
+            if index > 1 + 1e-9:
+                weights[0] += still_there * self.span * last / (index - 1)
+            elif self.flow.apply(still_there[None, None], np.ones((1, self.period.size))).max() > 1e-20:
+                raise UnsupportedError("a delay has an infinite mean")
+        return weights
+
+    def density(self, ages: Array, before: bool = False) -> Array:
+        """The densities of the weights just after each age, or just `before` it. Part 0 is E(u)."""
+        nudged = ages * (1 - 2 * SAME_INSTANT if before else 1 + 2 * SAME_INSTANT)
+        inside = np.flatnonzero(nudged < self.edges[-1])
+        result = np.zeros((len(ages), *self.shape))
+        values = self.table.on_panels(self.table.panel_of(nudged[inside]), ages[inside, None])
+        result[inside] = values.reshape(-1, *self.shape)
+        return result
+
+    def continuous_until(self, ages: Array) -> Array:
+        """The weights of all that happens by each age, without the atoms."""
+        distinct, which = np.unique(np.minimum(ages, self.edges[-1]), return_inverse=True)
+        parts = [self.table.integral_below(distinct[part]) for part in chunks(len(distinct), 12 * self.flow.size)]
+        return np.concatenate(parts).reshape(-1, *self.shape)[which]
+
+    def atoms_until(self, ages: Array, before: bool = False) -> Array:
+        points, weights = self.atoms
+        nudged = ages * (1 - 2 * SAME_INSTANT if before else 1 + 2 * SAME_INSTANT)
+        passed = np.searchsorted(points, nudged, side="left" if before else "right")
+        return np.cumsum(np.concatenate([np.zeros((1, *self.shape)), weights]), axis=0)[passed]

@@ -1,0 +1,79 @@
+"""K and E of a small process as explicit functions of time, between its regeneration states."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.polynomial import legendre
+from scipy import sparse
+
+from mrspn.errors import UnsupportedError
+from mrspn.kernels.assembly import TooLargeToAssemble, assemble_kernel, assemble_rewards
+from mrspn.kernels.operators import Kernels
+from mrspn.numerics import panels
+from mrspn.numerics.arrays import Array
+from mrspn.statespace.process import Process, Rewards
+
+
+@dataclass(frozen=True, eq=False)
+class Density:
+    """The continuous part of K for one period: column k of the table is the entry (rows[k], columns[k])."""
+
+    table: panels.Piecewise
+    rows: Array
+    columns: Array
+
+
+class TimeTables:
+    def __init__(self, process: Process, rewards: Rewards, horizon: float) -> None:
+        self.process, self._cumulative, self._kernels = process, rewards.cumulative, Kernels(process, horizon)
+        try:
+            self._kernel, self._rewards = assemble_kernel(self._kernels), assemble_rewards(self._kernels, rewards)
+        except TooLargeToAssemble:
+            raise UnsupportedError("the kernels are too large to tabulate") from None
+        self.initial = process.initial[process.is_entry]
+        self.states = len(self.initial)
+        medians = [law.median for period in process.periods for law in period.race.laws if law.median > 1e-100]
+        self.shortest = min(horizon, 1 / (process.outflow.max() + 1e-300), *medians)  # of the time scales
+        ages = np.unique(np.concatenate([period.atoms[0] for period in self._kernels.periods]))
+        weights = self._kernels.weights(lambda period: _atoms_at(ages, *period.atoms))
+        self.atoms = ages, self._kernel.dense(weights)
+
+    def first_period(self, times: Array) -> Array:
+        """What the first period contributes to V: just after each time, but just before the last one."""
+        now, so_far = (
+            self._rewards.dense(np.vstack([weights(times[:-1]), weights(times[-1:], True)]))
+            for weights in (self._kernels.surviving, self._kernels.until)
+        )
+        return np.where(self._cumulative, so_far, now)
+
+    def densities(self, narrowest: float) -> list[Density]:
+        """The tables, with the panels below the age `narrowest` merged into one that has the same moments."""
+        found = []
+        mapping, offsets = sparse.csr_array(self._kernel.from_weights), self._kernels.offsets
+        for period, start, stop in zip(self._kernels.periods, offsets, offsets[1:], strict=False):
+            used = np.unique(mapping[start:stop].indices)
+            values = period.table.values.reshape(-1, stop - start) @ mapping[start:stop][:, used]
+            values = values.reshape(len(period.edges) - 1, panels.ORDER, -1)
+            filled, entries = np.flatnonzero(np.abs(values).max(axis=(1, 2), initial=0) > 1e-200), values.any(axis=(0, 1))
+            if len(filled):
+                table = panels.Piecewise(period.edges[: filled[-1] + 2], values[: filled[-1] + 1][..., entries])
+                rows, columns = self._kernel.rows[used[entries]], self._kernel.columns[used[entries]]
+                found.append(Density(_merged_below(table, narrowest / 100), rows, columns))
+        return found
+
+
+def _atoms_at(ages: Array, own_ages: Array, own_weights: Array) -> Array:
+    weights = np.zeros((len(ages), *own_weights.shape[1:]))
+    weights[np.searchsorted(ages, own_ages)] = own_weights
+    return weights
+
+
+def _merged_below(table: panels.Piecewise, age: float) -> panels.Piecewise:
+    count = int(np.searchsorted(table.edges, age)) - 1
+    if count < 2:
+        return table
+    ages, weights = panels.nodes(table.edges[:count], table.edges[1 : count + 1])
+    width, degrees = table.edges[count], np.arange(panels.ORDER)
+    moments = np.einsum("pn,pnd,pnc->dc", weights, legendre.legvander(2 * ages / width - 1, degrees[-1]), table.values[:count])
+    values = legendre.legvander(panels.gauss(panels.ORDER)[0], degrees[-1]) @ (moments * (2 * degrees[:, None] + 1) / width)
+    return panels.Piecewise(np.append(0.0, table.edges[count:]), np.concatenate([values[None], table.values[count:]]))

@@ -1,0 +1,100 @@
+"""The Laplace transform of a process's rewards: α (I - K~(s))^-1 L(s) r."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from mrspn.kernels.operators import Kernels
+from mrspn.kernels.period import PeriodKernel
+from mrspn.kernels.renewal import RenewalSystem
+from mrspn.numerics.arrays import Array, chunks
+from mrspn.numerics.lattice import common_step, sums_up_to
+from mrspn.statespace.process import Process, Rewards
+
+_PROBES = np.geomspace(1, 40, 24)
+_DECAYS = np.array([5.0, 12.0, 22.0, 35.0, 70.0])
+_MAX_BREAKPOINTS = 50_000
+
+
+class Transform(ABC):
+    """What the inversion methods need to know of the functions that they invert."""
+
+    digits: int | None = None  # with digits, arguments and values are arrays of mpmath numbers
+    seconds: float  # roughly what one value takes
+
+    @abstractmethod
+    def __call__(self, s: Array) -> tuple[Array, Array]:
+        """The transform of each column at each point, and its rounding error."""
+
+    @abstractmethod
+    def hidden_ripple(self, times: Array, frequency: float) -> Array:
+        """How much of each column at each time may lie in narrow bands above `frequency`, unseen from below it."""
+
+
+class RenewalTransform(Transform):
+    def __init__(self, process: Process, rewards: Rewards, horizon: float) -> None:
+        """The inverse is right up to `horizon`."""
+        self.process, self.rewards, self._magnitudes = process, rewards, rewards.magnitudes()
+        self.kernels = Kernels(process, horizon)
+        self.system = RenewalSystem(self.kernels)
+        tables = [(len(p.edges) * 24, p.flow.size) for p in self.kernels.periods if p.finishes]
+        quadrature = sum(nodes * (6e-8 + size * 2e-10) for nodes, size in tables)
+        self.seconds = self.system.seconds + quadrature + 1e-8 * self.kernels.work
+
+    def __call__(self, s: Array) -> tuple[Array, Array]:
+        values = np.empty((len(s), self.rewards.columns), dtype=s.dtype)
+        noise = np.empty(values.shape)
+        for part in chunks(len(s), self.kernels.size + self.process.size, 500_000):
+            weights = self.kernels.laplace(s[part])
+            starts, error = self.system.solve(weights, self.process.initial, s[part])
+            stay, fired = self.kernels.spread(weights, starts)
+            values[part] = self.rewards.earned(stay, fired)
+            noise[part] = error[:, None] * self._magnitudes.earned(np.abs(stay), [np.abs(counts) for counts in fired])
+        integration = np.where(self.rewards.cumulative, 1 / s[:, None], 1)
+        return values * integration, noise * np.abs(integration)
+
+    def hidden_ripple(self, times: Array, frequency: float) -> Array:
+        """Nothing is hidden once `frequency` resolves the delays around a time. Otherwise a ripple can reach t only
+        along periods that pass it on, and a Chernoff bound on those says how much of it is left."""
+        unresolved = ~self._is_resolved(times, frequency)
+        left = np.zeros(len(times))
+        if unresolved.any():
+            left[unresolved] = self._surviving_ripple(times[unresolved], frequency)
+        return left[:, None] * self.rewards.scale(times)
+
+    def _is_resolved(self, times: Array, frequency: float) -> Array:
+        process, shortest = self.process, 3 * np.pi / frequency
+        # A chain of n exponential stays at rates up to q cannot keep up a faster oscillation until t.
+        fastest = float(process.outflow.max())
+        cycles = np.minimum(np.sqrt(80 * fastest / times), np.minimum(fastest, 13 * process.size / times))
+        typical = min((law.median for period in process.periods for law in period.race.laws if law.median), default=np.inf)
+        resolved = (cycles <= frequency) & (typical >= shortest)
+        if not resolved.any() or not len(process.breakpoints) or common_step(process.breakpoints) >= shortest:
+            return resolved
+        radius = 70 / frequency  # what lies further off has no effect on the smoothed sum
+        corners = sums_up_to(process.breakpoints, times.max() + radius, _MAX_BREAKPOINTS)
+        if corners is None:
+            return np.zeros(len(times), dtype=bool)
+        crowded = corners[1:][np.diff(corners) < shortest]
+        return resolved & (np.searchsorted(crowded, times + radius) == np.searchsorted(crowded, times - radius))
+
+    def _surviving_ripple(self, times: Array, frequency: float) -> Array:
+        decays = _DECAYS / times.max()
+
+        def passed_on(period: PeriodKernel) -> Array:
+            if not period.finishes:
+                return np.abs(period.laplace(1j * frequency - decays))
+            smooth = np.abs(period.laplace(1j * frequency * _PROBES, with_atoms=False)).max(axis=0)
+            lag = min(float(law.quantile(np.array([1e-3]), upper=True)[0]) for law in period.race.laws)
+            return np.exp(np.minimum(decays * lag, 50))[:, None, None] * (smooth + period.atoms[1].sum(axis=0))
+
+        with np.errstate(all="ignore"):
+            starts, error = self.system.solve(self.kernels.weights(passed_on), self.process.initial)
+            totals = starts.sum(axis=1) * np.exp(np.minimum(decays * self._longest_lag(), 700))
+            converges = (starts.min(axis=1) >= -1e-12) & (error < 1e-3)
+            bounds = np.where(converges, totals, np.inf)[:, None] * np.exp(-np.outer(decays, times))
+        return np.minimum(np.nan_to_num(bounds, nan=np.inf).min(axis=0), 1.0)
+
+    def _longest_lag(self) -> float:
+        """The period that is running at t has passed the ripple on for up to this long."""
+        return float(self.process.breakpoints.max(initial=0))

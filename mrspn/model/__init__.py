@@ -1,0 +1,1 @@
+"""What the user wrote: an immutable net with its transitions, expressions and measures."""

@@ -1,0 +1,112 @@
+"""The text of an expression as a postfix program, which can be walked without recursion."""
+
+import math
+import re
+from functools import cache, lru_cache
+from typing import Any
+
+from lark import Lark, Token, Transformer, UnexpectedCharacters, UnexpectedInput, v_args
+
+from mrspn.errors import InputError, suggestion
+from mrspn.model.operations import FUNCTIONS, UNARY
+
+Step = tuple[str, Any]  # ("number", 2.0), ("name", "up"), ("place", 3), or an operation and None
+Program = tuple[Step, ...]
+
+MAX_LENGTH = 20_000
+KEYWORDS = frozenset({"and", "or", "not", "if", "else"})
+_NUMBER = r"(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?"
+_NAME = r"[^\W\d]\w*"
+
+_GRAMMAR = rf"""
+?start: either | either _IF either _ELSE start -> choice
+?either: both | either OR both -> binary
+?both: negation | both AND negation -> binary
+?negation: comparison | NOT negation -> unary
+?comparison: sum | sum (COMPARE sum)+ -> chain
+?sum: product | sum SIGN product -> binary
+?product: signed | product TIMES signed -> binary
+?signed: power | SIGN signed -> unary
+?power: atom | atom POWER signed -> binary
+?atom: NUMBER -> number | NAME -> name | NAME "(" start ("," start)* ")" -> call | "(" start ")"
+
+_IF.2: /if\b/i
+_ELSE.2: /else\b/i
+OR.2: /or\b|\|\|/i
+AND.2: /and\b|&&/i
+NOT.2: /not\b|!(?!=)/i
+COMPARE: /<=|>=|==|!=|<|>/
+SIGN: /[+-]/
+POWER.2: /\^|\*\*/
+TIMES: /[*\/%]/
+NUMBER: /{_NUMBER}/
+NAME: /{_NAME}|`[^`]+`/
+%ignore /\s+/
+"""
+_SPELLINGS = {"||": "or", "&&": "and", "!": "not", "**": "^"}
+
+
+@v_args(inline=True)
+class _Postfix(Transformer):
+    def number(self, token: Token) -> Program:
+        if math.isinf(float(token)):
+            raise InputError(f"the number {token[:30]} is too large")
+        return (("number", float(token)),)
+
+    def name(self, token: Token) -> Program:
+        return (("name", token.strip("`")),)
+
+    def unary(self, operator: Token, operand: Program) -> Program:
+        return operand if operator == "+" else (*operand, ("neg" if operator == "-" else "not", None))
+
+    def binary(self, left: Program, operator: Token, right: Program) -> Program:
+        return (*left, *right, (_SPELLINGS.get(operator, operator.lower()), None))
+
+    def chain(self, *parts: Any) -> Program:
+        program = self.binary(*parts[:3])
+        for start in range(2, len(parts) - 1, 2):
+            program += (*self.binary(*parts[start : start + 3]), ("and", None))
+        if len(program) > 2 * MAX_LENGTH:
+            raise InputError("the chains of comparisons are nested too deeply")
+        return program
+
+    def choice(self, chosen: Program, condition: Program, otherwise: Program) -> Program:
+        return (*chosen, *condition, *otherwise, ("if", None))
+
+    def call(self, token: Token, first: Program, *rest: Program) -> Program:
+        function = token.lower()
+        if function not in FUNCTIONS:
+            raise InputError(f"unknown function '{token}'{suggestion(token, FUNCTIONS)}")
+        if function in UNARY:
+            if rest:
+                raise InputError(f"{function} takes one argument")
+            return (*first, (function, None))
+        return first + tuple(step for argument in rest for step in (*argument, (function, None)))
+
+
+@cache
+def _parser() -> Lark:
+    return Lark(_GRAMMAR, parser="lalr", lexer="basic", transformer=_Postfix())
+
+
+def quoted(name: str) -> str:
+    """The name as it must be written in an expression."""
+    return name if re.fullmatch(_NAME, name) and name.casefold() not in KEYWORDS else f"`{name}`"
+
+
+@lru_cache(maxsize=4096)
+def parse(text: str) -> Program:
+    if not text:
+        raise InputError("expected an expression, but found nothing")
+    if len(text) > MAX_LENGTH:
+        raise InputError(f"the expression is longer than {MAX_LENGTH} characters")
+    if re.fullmatch(_NUMBER, text):
+        return _Postfix().number(text)  # type: ignore[arg-type]
+    try:
+        program: Any = _parser().parse(text)
+    except UnexpectedInput as error:
+        found = error.char if isinstance(error, UnexpectedCharacters) else str(getattr(error, "token", ""))
+        problem = f"unexpected '{found}' at character {(error.pos_in_stream or 0) + 1}" if found else "it ends too soon"
+        hint = "; write == to compare" if found == "=" else ""
+        raise InputError(f"cannot read the expression '{text[:80]}': {problem}{hint}") from None
+    return program

@@ -1,0 +1,72 @@
+"""The measures of a net, each reduced to a reward that is earned until a stopping condition holds."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Literal
+
+from mrspn.errors import Origin, suggestion
+from mrspn.model.document import Node
+from mrspn.model.expressions import Expression, Scope, combine, constant
+
+Form = Literal["instant", "total", "mean"]
+KINDS = ("average", "accumulated", "throughput", "survival", "mean_time_to")
+
+
+@dataclass(frozen=True, eq=False)
+class Measure:
+    """The reward rate at time t (`instant`), all that is earned by t (`total`), or that per unit time (`mean`).
+
+    Nothing is earned once `stop` has held. Solvers look at these fields, never at `kind`.
+    """
+
+    name: str
+    kind: str  # "value", or one of KINDS
+    origin: Origin
+    form: Form
+    rate: Expression
+    impulses: Mapping[int, Expression] = field(default_factory=dict)  # by transition, in the marking it fires from
+    stop: Expression | None = None
+    has_transient: bool = True
+
+
+def read_measure(name: str, node: Node, scope: Scope, transitions: Sequence[str]) -> Measure:
+    if not isinstance(node.value, dict):
+        return Measure(name, "value", node.origin, "instant", scope.read(node))
+    fields = node.fields([*KINDS, "impulses"])
+    kinds = [key for key in fields if key != "impulses"] or ["accumulated"] * ("impulses" in fields)
+    if len(kinds) != 1:
+        raise node.error(f"a measure is an expression or exactly one of {', '.join(KINDS)}")
+    kind = kinds[0]
+    body = fields.get(kind, Node("0", node.origin))
+    zero, one = constant(0, node.origin), constant(1, node.origin)
+    if kind in ("accumulated", "average"):
+        written = fields["impulses"].entries() if "impulses" in fields else {}
+        impulses = {_index(key, item, transitions): scope.read(item) for key, item in written.items()}
+        return Measure(name, kind, node.origin, "mean" if kind == "average" else "total", scope.read(body), impulses)
+    if "impulses" in fields:
+        raise fields["impulses"].error(f"impulses go with accumulated or average, not with {kind}")
+    if kind == "throughput":
+        return Measure(name, kind, node.origin, "mean", zero, {_index(body.text(), body, transitions): one})
+    if kind == "survival":
+        return Measure(name, kind, node.origin, "instant", one, stop=combine("not", scope.read(body)))
+    return Measure(name, kind, node.origin, "total", one, stop=scope.read(body), has_transient=False)
+
+
+def default_measures(places: Sequence[str], transitions: Sequence[str], origin: Origin) -> tuple[Measure, ...]:
+    """The mean tokens of each place and the throughput of each transition."""
+    zero, one = constant(0, origin), constant(1, origin)
+    tokens = [
+        Measure(name, "value", origin, "instant", Expression(name, (("place", index),), origin))
+        for index, name in enumerate(places)
+    ]
+    flows = [
+        Measure(f"{name} (throughput)" if name in places else name, "throughput", origin, "mean", zero, {index: one})
+        for index, name in enumerate(transitions)
+    ]
+    return (*tokens, *flows)
+
+
+def _index(name: str, node: Node, transitions: Sequence[str]) -> int:
+    if name not in transitions:
+        raise node.error(f"unknown transition '{name}'{suggestion(name, transitions)}")
+    return transitions.index(name)

@@ -1,0 +1,128 @@
+"""The net that users hold."""
+
+from collections.abc import Mapping
+from os import PathLike
+from typing import Any
+
+from mrspn.errors import InputError, Origin, suggestion
+from mrspn.model.definition import Definition, read_definition
+from mrspn.model.document import Node, from_python, to_python
+from mrspn.numerics.arrays import Array
+
+
+class Net:
+    """A stochastic Petri net. It never changes; `with_parameters` and `with_measures` make new ones.
+
+    The keyword arguments are the sections of the net file, with the same contents:
+
+        Net(places={"up": 1, "down": 0},
+            transitions={"fail": {"in": "up", "out": "down", "rate": 0.01},
+                         "mend": {"in": "down", "out": "up", "delay": 5}},
+            measures={"availability": "up"})
+    """
+
+    __slots__ = ("_definition", "_document")
+
+    def __init__(self, **sections: Any) -> None:
+        self._document = from_python(sections, Origin())
+        self._definition = read_definition(self._document)
+
+    @property
+    def name(self) -> str:
+        return self._definition.name
+
+    @property
+    def description(self) -> str:
+        return self._definition.description
+
+    @property
+    def time_unit(self) -> str:
+        return self._definition.time_unit
+
+    @property
+    def times(self) -> Array | None:
+        """The times that the net asks for, if any."""
+        return None if self._definition.times is None else self._definition.times.copy()
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        return dict(self._definition.parameters)
+
+    @property
+    def places(self) -> dict[str, int]:
+        """The initial tokens of each place."""
+        return dict(zip(self._definition.places, self._definition.initial, strict=True))
+
+    @property
+    def transitions(self) -> tuple[str, ...]:
+        return tuple(transition.name for transition in self._definition.transitions)
+
+    @property
+    def measures(self) -> tuple[str, ...]:
+        return tuple(measure.name for measure in self._definition.measures)
+
+    def with_parameters(self, values: Mapping[str, float | str] | None = None, /, **named: float | str) -> "Net":
+        """The net with other parameter values: numbers, or expressions of the other parameters."""
+        return net_from(change_parameters(self._document, {**(values or {}), **named}))
+
+    def with_measures(self, measures: Mapping[str, Any] | None = None, /, **named: Any) -> "Net":
+        """The net with these measures added or replaced, each written as in the file."""
+        return net_from(_updated(self._document, "measures", {**(measures or {}), **named}))
+
+    def to_dict(self) -> dict[str, Any]:
+        """The sections as they were written, with every scalar as text. `Net(**net.to_dict())` is the same net."""
+        return to_python(self._document)
+
+    def to_yaml(self) -> str:
+        from mrspn.formats.netfile import dump
+
+        return dump(self._document)
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write the net file."""
+        from mrspn.formats.files import write_whole
+
+        write_whole(path, self.to_yaml())
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return net_from, (self._document,)
+
+    def __repr__(self) -> str:
+        return f"<Net {self.name!r}: {len(self.places)} places, {len(self.transitions)} transitions>"
+
+
+def net_from(document: Node) -> Net:
+    net = Net.__new__(Net)
+    net._document, net._definition = document, read_definition(document)
+    return net
+
+
+def definition_of(net: Net) -> Definition:
+    """The inside of a net, for the package's own use."""
+    if not isinstance(net, Net):
+        raise TypeError(f"expected a Net, such as mrspn.load(path) returns, but got a {type(net).__name__}")
+    return net._definition
+
+
+def document_of(net: Net) -> Node:
+    return net._document
+
+
+def change_parameters(document: Node, values: Mapping[str, Any]) -> Node:
+    known = _section(document, "parameters")[1].entries()
+    for name in values:
+        if name not in known:
+            hint = suggestion(name, known) if known else "; the net has no parameters"
+            raise InputError(f"unknown parameter '{name}'{hint}", Origin(document.origin.file))
+    return _updated(document, "parameters", values) if values else document
+
+
+def _section(document: Node, keyword: str) -> tuple[str, Node]:
+    absent = keyword, Node({}, Origin(document.origin.file, entry=keyword))
+    return next(((key, node) for key, node in document.entries().items() if key.casefold() == keyword), absent)
+
+
+def _updated(document: Node, keyword: str, changes: Mapping[str, Any]) -> Node:
+    key, section = _section(document, keyword)
+    changed = from_python(changes, Origin(document.origin.file, entry=keyword)).entries()
+    return Node({**document.entries(), key: Node({**section.entries(), **changed}, section.origin)}, document.origin)

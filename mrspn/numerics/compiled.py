@@ -1,0 +1,52 @@
+"""Loops that are written once, and run interpreted on small inputs and compiled on large ones."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numpy as np
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_unregistered: list[Callable[..., Any]] = []
+
+
+def helper(function: Function) -> Function:
+    """Mark a plain function that loops may call.
+
+    Numba's cache notices changes to the loop's own file only: after editing a helper that lives in another
+    file, delete `__pycache__`.
+    """
+    _unregistered.append(function)
+    return function
+
+
+class Loop:
+    """A function in Numba's subset of Python. Numba is imported only when a call asks for compiled code."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._function = function
+        self._compiled: Callable[..., Any] | None = None
+
+    @property
+    def is_loaded(self) -> bool:
+        return self._compiled is not None
+
+    def __call__(self, *arguments: Any, compiled: bool) -> Any:
+        if compiled and self._compiled is None:
+            self._compiled = _compile(self._function)
+        if self._compiled is not None:
+            return self._compiled(*arguments)
+        with np.errstate(all="ignore"):  # hashes overflow on purpose, and bad arithmetic is reported as NaN
+            return self._function(*arguments)
+
+
+def _compile(function: Callable[..., Any]) -> Callable[..., Any]:
+    import numba
+    from numba.extending import register_jitable
+
+    while _unregistered:
+        register_jitable(error_model="numpy")(_unregistered.pop())
+    try:
+        return numba.njit(cache=True, nogil=True, error_model="numpy")(function)
+    except RuntimeError:  # no folder to write the cache to
+        return numba.njit(nogil=True, error_model="numpy")(function)

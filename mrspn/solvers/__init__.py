@@ -1,0 +1,1 @@
+"""Methods that turn a net and its measures into values with errors."""

@@ -1,0 +1,20 @@
+"""Reading values off a window on which every function is a series Σ c_n Poisson(n; q τ)."""
+
+import numpy as np
+
+from mrspn.numerics import poisson
+from mrspn.numerics.arrays import Array, chunks
+
+DENSE_STATES = 60  # up to here a dense product is quicker than the call of a sparse one
+
+
+def read_window(series: Array, speed: float, offsets: Array, cumulative: Array) -> Array:
+    """Each column of `series` (term, column) at the offsets, or its integral from the window's start."""
+    last, result = len(series) - 1, np.empty((len(offsets), series.shape[1]))
+    for part in chunks(len(offsets), last + 1):
+        if not cumulative.all():
+            result[part, ~cumulative] = poisson.weights(speed * offsets[part], last) @ series[:, ~cumulative]
+        if cumulative.any():
+            areas = poisson.integrated_weights(speed * offsets[part], last) / speed
+            result[part, cumulative] = areas @ series[:, cumulative]
+    return result

@@ -1,0 +1,50 @@
+"""Which clocks run in a marking, and which of them a firing leaves running."""
+
+import numpy as np
+
+from mrspn.model.definition import Definition
+from mrspn.numerics.arrays import Array
+from mrspn.statespace.markings import PackedMarkings
+
+NO_CLOCKS = 0
+
+
+class ClockSets:
+    """Sets of general transitions, each known by a number, so that arrays can hold them."""
+
+    def __init__(self, net: Definition) -> None:
+        self._net = net
+        self._general = [index for index, transition in enumerate(net.transitions) if transition.timing == "general"]
+        self._numbers: dict[frozenset[int], int] = {frozenset(): NO_CLOCKS}
+        self.members: list[frozenset[int]] = [frozenset()]
+
+    def number(self, clocks: frozenset[int]) -> int:
+        if clocks not in self._numbers:
+            self._numbers[clocks] = len(self.members)
+            self.members.append(clocks)
+        return self._numbers[clocks]
+
+    def enabled_in(self, markings: PackedMarkings) -> Array:
+        """The set of general transitions that each marking enables."""
+        sets = np.zeros(len(markings), dtype=np.int32)
+        for clock in self._general:
+            where = np.flatnonzero(self._net.transitions[clock].enabled(markings))
+            renumbered = np.zeros(len(self.members), dtype=np.int32)
+            for old in np.flatnonzero(np.bincount(sets[where])):
+                renumbered[old] = self.number(self.members[old] | {clock})
+            sets[where] = renumbered[sets[where]]
+        return sets
+
+    def surviving(self, running: Array, fired: Array, enabled_after: Array) -> Array:
+        """For each firing, the `running` clocks that keep their age: not fired, not reset, and still enabled."""
+        result = np.zeros(len(running), dtype=np.int32)
+        candidates = np.flatnonzero((running != NO_CLOCKS) & (enabled_after != NO_CLOCKS))
+        shape = len(self.members), len(self._net.transitions), len(self.members)
+        codes = np.ravel_multi_index((running[candidates], fired[candidates], enabled_after[candidates]), shape)
+        cases = np.unique(codes)
+        outcomes = [
+            self.number((self.members[before] & self.members[after]) - self._net.transitions[t].resets - {int(t)})
+            for before, t, after in zip(*np.unravel_index(cases, shape), strict=True)
+        ]
+        result[candidates] = np.array(outcomes, dtype=np.int32)[np.searchsorted(cases, codes)]
+        return result

@@ -1,0 +1,54 @@
+"""Saying why a net is no Markov-regenerative process."""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from mrspn.errors import UnsupportedError
+from mrspn.numerics.arrays import Array
+from mrspn.statespace.reachability import ReachabilityGraph
+from mrspn.statespace.reduced import ReducedGraph
+
+_LONGEST_SHOWN = 40
+
+
+class Overlap(UnsupportedError):
+    """Clocks of different ages run together, which makes the process a GSMP. `cause` says which, and how."""
+
+
+def describe_overlap(graph: ReducedGraph, arc: int) -> Overlap:
+    transitions, members = graph.net.transitions, graph.clocks.members
+    source = int(np.searchsorted(graph.starts, arc, side="right")) - 1
+    target, fired = int(graph.targets[arc]), int(graph.fired[arc])
+    before, kept, after = (members[k] for k in (graph.running[source], graph.kept[arc], graph.running[target]))
+    survivor = transitions[min(kept)]
+    if fired in before:
+        reason = f"'{survivor.name}' keeps running when '{transitions[fired].name}' fires"
+    elif after - kept:
+        reason = f"'{transitions[min(after - kept)].name}' starts while '{survivor.name}' is running"
+    else:
+        reason = f"'{survivor.name}' keeps running when '{transitions[min(before - kept)].name}' is disabled"
+
+    full, start = graph.full, int(graph.tangible[source])
+    own_arcs = np.arange(full.starts[start], full.starts[start + 1])
+    landing = int(full.targets[own_arcs[full.fired[own_arcs] == fired][0]])
+    lead_in = _shortest_firings(full, 0, start, np.ones(len(full.markings), dtype=bool))
+    sequence = [*lead_in, fired, *_shortest_firings(full, landing, int(graph.tangible[target]), full.vanishing)]
+    names = [transitions[t].name for t in sequence]
+    if len(names) > _LONGEST_SHOWN:
+        names[_LONGEST_SHOWN // 2 : -_LONGEST_SHOWN // 2] = [f"({len(names) - _LONGEST_SHOWN} more)"]
+    return Overlap(f"{reason}, after the firing sequence {', '.join(names)}", survivor.origin)
+
+
+def _shortest_firings(graph: ReachabilityGraph, start: int, goal: int, passable: Array) -> list[int]:
+    size = len(graph.markings)
+    usable = np.repeat(passable, np.diff(graph.starts))
+    arcs = sparse.csr_array((usable * 1.0, graph.targets.copy(), graph.starts.copy()), (size, size))
+    arcs.eliminate_zeros()
+    parents = csgraph.breadth_first_order(arcs, start)[1]
+    firings = []
+    while goal != start:  # breadth-first parents lead back to the start
+        own = slice(graph.starts[parents[goal]], graph.starts[parents[goal] + 1])
+        firings.append(int(graph.fired[own][graph.targets[own] == goal][0]))
+        goal = parents[goal]
+    return firings[::-1]

@@ -1,0 +1,152 @@
+"""A Markov-regenerative process, and the rewards that it earns."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from mrspn.distributions.race import Finish, Race
+from mrspn.numerics.arrays import Array, Sparse, dense
+
+
+@dataclass(frozen=True, eq=False)
+class Ending:
+    """A period ends because a clock is due. Rows are the period's states."""
+
+    finish: Finish
+    branching: Sparse  # D: the probability of each next state
+    shares: dict[int, Array]  # the probability that each transition is the one to fire
+
+
+@dataclass(frozen=True, eq=False)
+class Period:
+    """The regeneration periods that share one race of clocks. With no clocks, a period is one exponential stay."""
+
+    states: slice
+    transitions: tuple[int, ...]
+    race: Race
+    endings: tuple[Ending, ...]
+
+    @property
+    def size(self) -> int:
+        return self.states.stop - self.states.start
+
+
+@dataclass(frozen=True, eq=False)
+class Process:
+    """A state is a tangible marking together with the distributions of its running clocks.
+
+    The sub-generator Q of the periods is `inner` with minus `outflow` on its diagonal.
+    """
+
+    marking_of: Array  # the tangible marking of each state
+    initial: Array
+    periods: tuple[Period, ...]
+    inner: Sparse  # rates of the exponential firings that keep the clocks
+    exits: Sparse  # B: rates of those that end the period
+
+    @property
+    def size(self) -> int:
+        return len(self.initial)
+
+    @cached_property
+    def exit_rates(self) -> Array:
+        return self.exits @ np.ones(self.size)
+
+    @cached_property
+    def outflow(self) -> Array:
+        return self.exit_rates + self.inner @ np.ones(self.size) if self.inner.nnz else self.exit_rates
+
+    @cached_property
+    def endings(self) -> list[tuple[Period, Ending]]:
+        return [(period, ending) for period in self.periods for ending in period.endings]
+
+    @cached_property
+    def is_entry(self) -> Array:
+        """The regeneration states: those in which a period can begin."""
+        entered = self.initial > 0
+        for matrix in (self.exits, *(ending.branching for _, ending in self.endings)):
+            entered[matrix.indices] = True
+        return entered
+
+    @cached_property
+    def breakpoints(self) -> Array:
+        """The positive ages at which some delay is not smooth."""
+        return np.unique(np.concatenate([period.race.breakpoints for period in self.periods]))[1:]
+
+    @property
+    def classification(self) -> str:
+        return "CTMC" if not self.endings else "MRGP" if self.inner.nnz else "SMP"
+
+    def firings(self, weights: list[float]) -> Sparse:
+        """The branching matrices of all endings, weighted, as one square matrix."""
+        weight_of = iter(weights)
+        empty = [sparse.csr_array((period.size, self.size)) for period in self.periods]
+        blocks = [
+            sum((next(weight_of) * ending.branching for ending in period.endings), nothing)
+            for period, nothing in zip(self.periods, empty, strict=True)
+        ]
+        return sparse.vstack(blocks, format="csr")
+
+    def graph(self) -> Sparse:
+        """An arc for every move that can happen."""
+        return self.exits + self.inner + self.firings([1.0] * len(self.endings)) if self.endings else self.exits
+
+    def restricted(self, keep: Array) -> "Process":
+        """The process on a set of states that it cannot leave."""
+        states, before = np.flatnonzero(keep), np.append(0, np.cumsum(keep))
+        periods = []
+        for period in self.periods:
+            rows = np.flatnonzero(keep[period.states])
+            if len(rows):
+                endings = tuple(
+                    Ending(old.finish, old.branching[rows][:, states], {t: p[rows] for t, p in old.shares.items()})
+                    for old in period.endings
+                )
+                span = slice(int(before[period.states.start]), int(before[period.states.stop]))
+                periods.append(Period(span, period.transitions, period.race, endings))
+        inner, exits = (matrix[states][:, states] for matrix in (self.inner, self.exits))
+        return Process(self.marking_of[states], self.initial[states], tuple(periods), inner, exits)
+
+
+@dataclass(frozen=True, eq=False)
+class Rewards:
+    """One column for each measure: its rate at time t or, if `cumulative`, all that it has earned by then."""
+
+    rates: Array | Sparse  # state, column
+    impulses: list[Array | None]  # for each of Process.endings: state of its period, column
+    cumulative: Array
+
+    @property
+    def columns(self) -> int:
+        return len(self.cumulative)
+
+    def of_columns(self, columns: Array) -> "Rewards":
+        if len(columns) == self.columns:
+            return self
+        impulses = [None if i is None else i[:, columns] for i in self.impulses]
+        return Rewards(self.rates[:, columns], impulses, self.cumulative[columns])
+
+    def magnitudes(self) -> "Rewards":
+        return Rewards(abs(self.rates), [None if i is None else abs(i) for i in self.impulses], self.cumulative)
+
+    @cached_property
+    def largest_rates(self) -> Array:
+        return dense(abs(self.rates).max(axis=0)).ravel()
+
+    @cached_property
+    def largest_impulses(self) -> Array:
+        return np.max([np.zeros(self.columns), *(abs(i).max(axis=0) for i in self.impulses if i is not None)], axis=0)
+
+    def scale(self, times: Array) -> Array:
+        """By how much a column can change at each time if all probability goes astray."""
+        return np.where(self.cumulative, np.outer(times, self.largest_rates), self.largest_rates) + self.largest_impulses
+
+    def earned(self, stay: Array, fired: list[Array]) -> Array:
+        """What the times `stay` in the states and the numbers `fired` of each ending earn, row by row."""
+        total = stay @ self.rates
+        for counts, impulses in zip(fired, self.impulses, strict=True):
+            if impulses is not None:
+                total = total + counts @ impulses
+        return total

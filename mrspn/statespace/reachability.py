@@ -1,0 +1,138 @@
+"""The reachability graph: every marking and every firing, without rates."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from mrspn.errors import InputError, UnsupportedError
+from mrspn.model.definition import Definition
+from mrspn.numerics.arrays import Array
+from mrspn.numerics.progress import report
+from mrspn.statespace import search
+from mrspn.statespace.markings import Layout, PackedMarkings
+from mrspn.statespace.rules import rules_of
+from mrspn.statespace.search import CULPRIT, EXPANDED, FOUND, HASHED, Store
+
+MAX_MARKINGS = 20_000_000
+_MAX_PLACE_BITS = 54
+# Interpreting this many place and transition visits takes about as long as loading the compiled loop.
+_INTERPRETED_WORK = 150_000
+_MARKINGS_PER_CALL = 200_000  # between two calls, progress is reported and Ctrl-C is heard
+
+
+@dataclass(frozen=True, eq=False)
+class ReachabilityGraph:
+    """Markings are numbered breadth first from the initial one, 0. The arcs of marking i begin at `starts[i]`."""
+
+    markings: PackedMarkings
+    vanishing: Array
+    starts: Array
+    targets: Array
+    fired: Array  # the transition of each arc
+
+    @property
+    def counts(self) -> dict[str, int]:
+        vanishing = int(self.vanishing.sum())
+        return {"tangible": len(self.markings) - vanishing, "vanishing": vanishing}
+
+    def source_of(self, arcs: Array) -> Array:
+        return np.searchsorted(self.starts, arcs, side="right") - 1
+
+
+def explore(net: Definition, max_markings: int = MAX_MARKINGS) -> ReachabilityGraph:
+    rules = rules_of(net)
+    layout = _first_layout(net)
+    store = Store(
+        counts=np.array([0, 1, 0, 0]),
+        keys=layout.pack(1, np.array(net.initial)[:, None]).keys,
+        slots=np.full(2, search.EMPTY, dtype=np.int32),
+        vanishing=np.zeros(1, dtype=bool),
+        starts=np.zeros(2, dtype=np.int64),
+        targets=np.zeros(0, dtype=np.int32),
+        fired=np.zeros(0, dtype=np.uint16 if len(net.transitions) < 2**16 else np.int32),
+    )
+    interpreted = _INTERPRETED_WORK // (len(net.places) + 3 * len(net.transitions) + len(rules.bytecode.codes))
+    while (done := int(store.counts[EXPANDED])) < store.counts[FOUND]:  # ends with max_markings at the latest
+        compiled = done >= interpreted
+        until = min(done + _MARKINGS_PER_CALL if compiled else interpreted, max_markings + 1)
+        status = search.expand(rules, layout.fields, store, until, compiled=compiled)
+        found = PackedMarkings(layout, store.keys[: store.counts[FOUND]])
+        if len(found) > max_markings:
+            raise _too_many(net, found, max_markings)
+        if status == search.NEEDS_ROOM:
+            store = _with_room(store, len(net.transitions))
+        elif status == search.PLACE_TOO_NARROW:
+            layout = _widened(net, layout, int(store.counts[CULPRIT]))
+            keys = _grown(layout.pack(len(found), found).keys, len(store.keys))
+            store = _rehashed(store._replace(keys=keys))
+        elif status == search.BAD_VALUE:
+            _explain_bad_value(net, int(store.counts[CULPRIT]), found.take(store.counts[[EXPANDED]]))
+        report("exploring markings", len(found))
+    count = int(store.counts[FOUND])
+    arcs = int(store.starts[count])
+    starts = store.starts[: count + 1].astype(np.int32 if arcs < 2**31 else np.int64)
+    markings = PackedMarkings(layout, store.keys[:count])
+    return ReachabilityGraph(markings, store.vanishing[:count], starts, _cut(store.targets, arcs), _cut(store.fired, arcs))
+
+
+def _first_layout(net: Definition) -> Layout:
+    """Room for the initial tokens everywhere, as far as one word allows; places are widened when they overflow."""
+    share = min(max(1, 63 // len(net.places)), max(net.initial).bit_length() or 1)
+    return Layout(net.places, np.array([max(share, tokens.bit_length()) for tokens in net.initial]))
+
+
+def _widened(net: Definition, layout: Layout, place: int) -> Layout:
+    if layout.bits[place] >= _MAX_PLACE_BITS:
+        raise UnsupportedError(f"the place '{net.places[place]}' grows without bound", net.origin)
+    bits = layout.bits.copy()
+    bits[place] = min(_MAX_PLACE_BITS, math.ceil(bits[place] * 1.25))
+    return Layout(layout.places, bits)
+
+
+def _grown(array: Array, length: int) -> Array:
+    larger = np.empty((length, *array.shape[1:]), dtype=array.dtype)  # pages cost nothing until they are written
+    larger[: len(array)] = array
+    return larger
+
+
+def _cut(array: Array, length: int) -> Array:
+    array.resize(length, refcheck=False)  # in place: SciPy would copy a view of a much longer array
+    return array
+
+
+def _rehashed(store: Store) -> Store:
+    store.counts[HASHED] = 0
+    return store._replace(slots=np.full(1 << (2 * len(store.keys) - 1).bit_length(), search.EMPTY, dtype=np.int32))
+
+
+def _with_room(store: Store, transitions: int) -> Store:
+    arcs = store.starts[store.counts[EXPANDED]] + transitions
+    if arcs > len(store.targets):
+        store = store._replace(targets=_grown(store.targets, 3 * arcs), fired=_grown(store.fired, 3 * arcs))
+    markings = int(store.counts[FOUND]) + transitions
+    if markings > len(store.keys):
+        length = max(64, 1 << markings.bit_length())
+        grown = {name: _grown(getattr(store, name), length + (name == "starts")) for name in ("keys", "vanishing", "starts")}
+        store = _rehashed(store._replace(**grown))
+    return store
+
+
+def _too_many(net: Definition, found: PackedMarkings, limit: int) -> UnsupportedError:
+    latest = found.take(np.arange(max(0, len(found) - 10_000), len(found))).table().max(axis=0)
+    place = int(np.argmax(latest - net.initial))
+    return UnsupportedError(
+        f"the net has more than {limit:,} markings; the place '{net.places[place]}' has reached {latest[place]:,} "
+        "tokens. If it is unbounded, give it a capacity with an inhibitor arc; otherwise raise --max-markings",
+        net.origin,
+    )
+
+
+def _explain_bad_value(net: Definition, culprit: int, marking: PackedMarkings) -> None:
+    """Evaluate the transition again with the checks that name the entry and the cause."""
+    transition = net.transitions[culprit]
+    transition.enabled(marking)
+    transition.priority.checked(marking)
+    for count in transition.outputs.values():
+        count.checked(marking, least=0, whole=True)
+    raise InputError(f"a multiplicity is too large in the marking {marking.describe(0)}", transition.origin)

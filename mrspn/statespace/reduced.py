@@ -1,0 +1,121 @@
+"""The reduced graph: tangible markings only, with each timed firing and the immediate ones after it as one arc."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from mrspn.model.definition import Definition
+from mrspn.model.expressions import Expression
+from mrspn.numerics.arrays import Array, entries_of_rows, row_of_each_entry, starts_of
+from mrspn.statespace.clocks import NO_CLOCKS, ClockSets
+from mrspn.statespace.markings import PackedMarkings
+from mrspn.statespace.reachability import ReachabilityGraph
+from mrspn.statespace.timing import arc_values
+from mrspn.statespace.vanishing import VanishingPaths
+
+
+@dataclass(frozen=True, eq=False)
+class Impulses:
+    """What firings earn, the immediate ones that follow included."""
+
+    rates: Array  # per unit time in each tangible marking, from exponential firings
+    general: dict[int, Array]  # for each general transition, by a firing in each tangible marking
+    initial: float  # on the way to the first tangible marking
+
+
+@dataclass(frozen=True, eq=False)
+class ReducedGraph:
+    """The arcs of tangible marking i begin at `starts[i]`. Without vanishing markings they are the graph's own."""
+
+    net: Definition
+    full: ReachabilityGraph
+    full_values: Array
+    paths: VanishingPaths | None
+    markings: PackedMarkings
+    initial: Array  # a probability for each marking
+    clocks: ClockSets
+    running: Array  # the set of clocks in each marking
+    starts: Array
+    targets: Array
+    fired: Array  # the timed transition
+    values: Array  # its rate, or 1 if it is general, times the probability of this outcome
+    kept: Array  # the set of clocks that keep their age
+
+    @cached_property
+    def tangible(self) -> Array:
+        """The number of each marking in the full graph."""
+        return np.flatnonzero(~self.full.vanishing)
+
+    def impulses(self, amounts: Mapping[int, Expression]) -> Impulses:
+        full, size = self.full, len(self.full.markings)
+        arcs_of = {t: np.flatnonzero(full.fired == t) for t in amounts}
+        earned = {t: amounts[t].checked(full.markings.take(full.source_of(arcs))) for t, arcs in arcs_of.items()}
+        initial = 0.0
+        if self.paths is not None and any(self.net.transitions[t].timing == "immediate" for t in amounts):
+            per_arc = np.zeros(len(full.targets))
+            for t, arcs in arcs_of.items():
+                per_arc[arcs] = earned[t]
+            ahead = self.paths.expected(per_arc)
+            per_arc += ahead[full.targets]
+            timed = [t for t, transition in enumerate(self.net.transitions) if transition.timing != "immediate"]
+            arcs_of = {t: np.flatnonzero((full.fired == t) & (per_arc != 0)) for t in timed}
+            earned, initial = {t: per_arc[arcs] for t, arcs in arcs_of.items()}, float(ahead[0])
+        rates, general = np.zeros(len(self.markings)), {}
+        for t, arcs in arcs_of.items():
+            by_marking = np.bincount(full.source_of(arcs), self.full_values[arcs] * earned[t], size)[self.tangible]
+            if self.net.transitions[t].timing == "general":
+                general[t] = by_marking
+            else:
+                rates += by_marking
+        return Impulses(rates, general, initial)
+
+
+def reduce(net: Definition, full: ReachabilityGraph) -> ReducedGraph:
+    values, clocks, size = arc_values(net, full), ClockSets(net), len(full.markings)
+    enabled = clocks.enabled_in(full.markings)
+    if enabled.any():
+        kept = clocks.surviving(np.repeat(enabled, np.diff(full.starts)), full.fired, enabled[full.targets])
+    else:
+        kept = np.broadcast_to(np.int32(NO_CLOCKS), len(values))
+    if not full.vanishing.any():
+        initial = np.zeros(size)
+        initial[0] = 1
+        arcs = full.starts, full.targets, full.fired, values, kept
+        return ReducedGraph(net, full, values, None, full.markings, initial, clocks, enabled, *arcs)
+
+    tangible = np.flatnonzero(~full.vanishing)
+    number = np.cumsum(~full.vanishing, dtype=np.int32) - 1
+    timed, sources = entries_of_rows(full.starts, tangible)
+    ends = kept[timed].astype(np.int64) * size + full.targets[timed]
+    passing = full.vanishing[full.targets[timed]]
+    paths = VanishingPaths(net, full, values, clocks, enabled, ends[passing])
+    outcomes, rows = paths.outcomes, paths.row_of(ends[passing])
+
+    # Each arc into a vanishing marking becomes one arc for each way in which the immediate firings can end.
+    ways = np.ones(len(timed), dtype=np.int64)
+    ways[passing] = np.diff(outcomes.indptr)[rows]
+    original = row_of_each_entry(starts_of(ways))
+    entries, expanded = entries_of_rows(outcomes.indptr, rows)[0], passing[original]
+    ends, chances = ends[original], values[timed[original]]
+    ends[expanded] = paths.ends[outcomes.indices[entries]]
+    chances[expanded] *= outcomes.data[entries]
+
+    first = outcomes[[0]] if full.vanishing[0] else None
+    first_markings, first_chances = ([0], [1.0]) if first is None else (number[paths.ends[first.indices]], first.data)
+    return ReducedGraph(
+        net=net,
+        full=full,
+        full_values=values,
+        paths=paths,
+        markings=full.markings.take(tangible),
+        initial=np.bincount(first_markings, first_chances, len(tangible)),
+        clocks=clocks,
+        running=enabled[tangible],
+        starts=starts_of(np.bincount(sources[original], minlength=len(tangible))),
+        targets=number[ends % size],
+        fired=full.fired[timed[original]],
+        values=chances,
+        kept=(ends // size).astype(np.int32),
+    )

@@ -1,0 +1,44 @@
+"""The rate or probability of every arc of a reachability graph."""
+
+import numpy as np
+
+from mrspn.errors import InputError
+from mrspn.model.definition import Definition
+from mrspn.numerics.arrays import Array, entries_of_rows
+from mrspn.statespace.reachability import ReachabilityGraph
+
+
+def arc_values(net: Definition, graph: ReachabilityGraph) -> Array:
+    """The rate of an exponential firing, the probability of an immediate one, and 1 for a general one."""
+    constants = np.ones(len(net.transitions))
+    varying = []
+    for index, transition in enumerate(net.transitions):
+        if transition.timing != "general":
+            value = (transition.rate or transition.weight).constant
+            if value is None or transition.servers.constant != 1:
+                varying.append(index)
+            else:
+                constants[index] = value
+    values = constants[graph.fired]
+    for index in varying:
+        transition, arcs = net.transitions[index], np.flatnonzero(graph.fired == index)
+        sources = graph.markings.take(graph.source_of(arcs))
+        values[arcs] = transition.rates(sources) if transition.rate else transition.weight.checked(sources, least=0)
+
+    vanishing = np.flatnonzero(graph.vanishing)
+    arcs, owner = entries_of_rows(graph.starts, vanishing)
+    totals = np.bincount(owner, values[arcs], len(vanishing))
+    if not totals.all():
+        raise _all_weights_zero(net, graph, vanishing[[totals.argmin()]])
+    values[arcs] = values[arcs] / totals[owner]
+    return values
+
+
+def _all_weights_zero(net: Definition, graph: ReachabilityGraph, index: Array) -> InputError:
+    marking = graph.markings.take(index)
+    enabled = [t for t in net.transitions if t.timing == "immediate" and t.enabled(marking)[0]]
+    highest = max(t.priority.values(marking)[0] for t in enabled)
+    rivals = [t for t in enabled if t.priority.values(marking)[0] == highest]
+    names = ", ".join(t.name for t in rivals)
+    cause = f"in the marking {marking.describe(0)} the weights of all transitions that could fire ({names}) are zero"
+    return InputError(cause, rivals[0].weight.origin)

@@ -1,0 +1,83 @@
+"""Where the immediate firings lead, and which clocks are still running when they end."""
+
+import numpy as np
+from scipy import sparse
+
+from mrspn.errors import InputError
+from mrspn.model.definition import Definition
+from mrspn.numerics.arrays import Array, entries_of_rows
+from mrspn.numerics.elimination import Elimination
+from mrspn.numerics.graphs import closed_classes
+from mrspn.statespace.clocks import ClockSets
+from mrspn.statespace.reachability import ReachabilityGraph
+
+
+class VanishingPaths:
+    """The chain of immediate firings on nodes (marking, clocks that have survived so far).
+
+    A node is the code `clocks * markings + marking`. With P the probabilities between vanishing nodes and T those to
+    tangible ones, paths end as (I - P)^-1 T says, loops included.
+    """
+
+    def __init__(
+        self, net: Definition, graph: ReachabilityGraph, values: Array, clocks: ClockSets, enabled: Array, starts: Array
+    ) -> None:
+        """`starts` are the nodes in which paths may begin."""
+        self._graph, self._clocks, self._enabled = graph, clocks, enabled
+        size = len(graph.markings)
+        self._nodes = self._closure(starts)
+        self._arcs, self._owner, successors = self._successors(self._nodes)
+        self._chances = values[self._arcs]
+        goes_on = graph.vanishing[successors % size]
+        self.ends, end_column = np.unique(successors[~goes_on], return_inverse=True)
+
+        def matrix(chosen: Array, columns: Array, width: int) -> sparse.csr_array:
+            return sparse.csr_array((self._chances[chosen], (self._owner[chosen], columns)), (len(self._nodes), width))
+
+        onward = matrix(goes_on, np.searchsorted(self._nodes, successors[goes_on]), len(self._nodes))
+        ending = matrix(~goes_on, end_column, len(self.ends))
+        leak = ending.sum(axis=1)
+        self._refuse_endless_loops(net, closed_classes(onward), leak)
+        self._system = Elimination(onward, leak)
+        self.outcomes = self._system.solve_right(ending)  # node, end
+        self.outcomes.data /= np.repeat(self.outcomes.sum(axis=1), np.diff(self.outcomes.indptr))
+
+    def row_of(self, codes: Array) -> Array:
+        return np.searchsorted(self._nodes, codes)
+
+    def expected(self, amounts: Array) -> Array:
+        """For each marking, the expected sum of `amounts` (one per arc) until a tangible marking is reached."""
+        first_step = np.bincount(self._owner, self._chances * amounts[self._arcs], len(self._nodes))
+        result = np.zeros(len(self._graph.markings))
+        if first_step.any():
+            result[self._nodes % len(result)] = self._system.solve_right(first_step[:, None]).toarray()[:, 0]
+        return result
+
+    def _successors(self, nodes: Array) -> tuple[Array, Array, Array]:
+        graph, size = self._graph, len(self._graph.markings)
+        arcs, owner = entries_of_rows(graph.starts, nodes % size)
+        targets = graph.targets[arcs]
+        kept = self._clocks.surviving((nodes // size)[owner], graph.fired[arcs], self._enabled[targets])
+        return arcs, owner, kept.astype(np.int64) * size + targets
+
+    def _closure(self, starts: Array) -> Array:
+        """Every vanishing marking without clocks, and all nodes that `starts` lead to."""
+        size = len(self._graph.markings)
+        known, frontier = np.flatnonzero(self._graph.vanishing), np.unique(starts[starts >= size])
+        while len(frontier):  # each pass adds nodes, of which there are finitely many
+            known = np.sort(np.concatenate([known, frontier]), kind="stable")
+            following = self._successors(frontier)[2]
+            following = np.unique(following[self._graph.vanishing[following % size]])
+            frontier = following[known[np.searchsorted(known, following).clip(max=len(known) - 1)] != following]
+        return known
+
+    def _refuse_endless_loops(self, net: Definition, classes: Array, leak: Array) -> None:
+        inside = np.flatnonzero(classes >= 0)
+        trapped = np.flatnonzero(np.bincount(classes[inside], leak[inside]) == 0)
+        if len(trapped):
+            members = classes == trapped[0]
+            loop = [net.transitions[t] for t in np.unique(self._graph.fired[self._arcs[members[self._owner]]])]
+            marking = self._graph.markings.describe(self._nodes[members][0] % len(self._graph.markings))
+            names = ", ".join(transition.name for transition in loop)
+            cause = f"from the marking {marking} the immediate transitions {names} fire for ever: the loop has no exit"
+            raise InputError(cause, loop[0].origin)
