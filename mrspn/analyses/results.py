@@ -1,29 +1,23 @@
 """What `solve` returns."""
 
-import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from os import PathLike
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from mrspn.analyses.display import Displayable, plain
 from mrspn.errors import suggestion
 from mrspn.model.net import Net
 from mrspn.numerics.arrays import Array
-from mrspn.solvers.interface import Settings, allowed_error
+from mrspn.solvers.interface import Settings, TimeScales, allowed_error
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
-def plain(value: Any) -> Any:
-    """Numbers, arrays and containers as strict JSON holds them: infinity is "inf", and NaN is None."""
-    if isinstance(value, np.ndarray | np.generic):
-        value = value.tolist()
-    if isinstance(value, Mapping):
-        return {key: plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [plain(item) for item in value]
-    if isinstance(value, float) and not math.isfinite(value):
-        return None if math.isnan(value) else "inf" if value > 0 else "-inf"
-    return value
+    from mrspn.output.tables import View
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +34,7 @@ class MeasureResult:
     steady_error: float
     steady_method: str
     converged: bool
+    is_probability: bool
 
     def to_dict(self) -> dict[str, Any]:
         transient = {"values": self.values, "errors": self.errors, "method": self.method}
@@ -52,7 +47,7 @@ def meets(values: Array | float, errors: Array | float, tol: float) -> bool:
 
 
 @dataclass(frozen=True, eq=False)
-class Result(Mapping[str, MeasureResult]):
+class Result(Displayable, Mapping[str, MeasureResult]):
     """The measures of one net, by name."""
 
     net: Net
@@ -62,6 +57,7 @@ class Result(Mapping[str, MeasureResult]):
     measures: dict[str, MeasureResult]
     warnings: tuple[str, ...]
     _settings: Settings = field(repr=False)
+    _time_scales: TimeScales = field(repr=False)
 
     @property
     def tol(self) -> float:
@@ -84,7 +80,6 @@ class Result(Mapping[str, MeasureResult]):
         return len(self.measures)
 
     def to_dict(self) -> dict[str, Any]:
-        """What `--format json` prints."""
         return {
             "net": self.net.name,
             "process": self.process,
@@ -94,3 +89,17 @@ class Result(Mapping[str, MeasureResult]):
             "measures": {name: measure.to_dict() for name, measure in self.measures.items()},
             "warnings": list(self.warnings),
         }
+
+    def plot(self, path: str | PathLike[str] | None = None, *, log: bool = False, ax: "Axes | None" = None) -> "Figure":
+        """Draw the measures over time, one panel for each kind, and save the figure if `path` is given.
+
+        `log` shows probabilities by their distance from 0 or 1. With `ax`, only the first panel is drawn, into it.
+        """
+        from mrspn.output.solution_plots import plot_result
+
+        return plot_result(self, path, log, ax)
+
+    def _view(self) -> "View":
+        from mrspn.output.solution_tables import result_view
+
+        return result_view(self)

@@ -29,6 +29,11 @@ def solve(
     tol: float = 1e-8,
     digits: int | None = None,
     max_markings: int = MAX_MARKINGS,
+    stages: int | None = None,
+    seed: int = 0,
+    jobs: int | None = None,
+    budget: float | None = None,
+    scheduler: str | None = None,
 ) -> Result:
     """Solve a net, with an error beside every number.
 
@@ -36,7 +41,7 @@ def solve(
     `[]`, only steady values are found. `measures` names some of the net's measures, or maps names to new definitions.
     A result that misses `tol` is still returned, with `converged` False and an AccuracyWarning.
     """
-    settings = Settings(method=method.casefold(), tol=tol, digits=digits, max_markings=max_markings)
+    settings = Settings(method.casefold(), tol, digits, max_markings, stages, seed, jobs, budget, scheduler)
     net, names = select_measures(net, measures)
     result = solve_with(net, names, times_of(net, times), settings)
     warn_if_short(result)
@@ -53,7 +58,9 @@ def times_of(net: Net, times: Any) -> Array:
 def select_measures(net: Net, choice: MeasureChoice) -> tuple[Net, list[str]]:
     """The names of the chosen measures, and the net with the new ones among them added. None stands for a known one."""
     known = [measure.name for measure in definition_of(net).measures]
-    wanted = choice if isinstance(choice, Mapping) else dict.fromkeys([choice] if isinstance(choice, str) else choice or ())
+    wanted = (
+        choice if isinstance(choice, Mapping) else dict.fromkeys([choice] if isinstance(choice, str) else choice or ())
+    )
     for name, definition in wanted.items():
         if definition is None and name not in known:
             cause = f"unknown measure '{name}'{suggestion(name, known)}"
@@ -81,7 +88,7 @@ def solve_with(net: Net, names: Sequence[str], times: Array, settings: Settings)
         raise
     results = {m.name: _measure_result(m, outcome.answers[m.name], times, settings.tol) for m in measures}
     notes = [*outcome.warnings, *_shortfall(results, settings.tol)]
-    return Result(net, outcome.process, outcome.markings, times, results, tuple(notes), settings)
+    return Result(net, outcome.process, outcome.markings, times, results, tuple(notes), settings, outcome.time_scales)
 
 
 def warn_if_short(result: Result) -> None:
@@ -102,7 +109,18 @@ def _measure_result(measure: Measure, answer: Answer, times: Array, tol: float) 
         steady_error=float(limit.errors) if limit else np.inf,
         steady_method=limit.method if limit else "none",
         converged=all(meets(estimate.values, estimate.errors, tol) for estimate in (curve, limit) if estimate),
+        is_probability=_is_probability(measure, [estimate.values for estimate in (curve, limit) if estimate]),
     )
+
+
+def _is_probability(measure: Measure, values: list[Array]) -> bool:
+    """A condition, or a token count that is called an availability."""
+    if measure.form == "total" or measure.impulses:
+        return measure.level is not None
+    counts_tokens = all(operation in ("place", "+") for operation, _ in measure.rate.program)
+    named_so = "availab" in measure.name.casefold()
+    in_range = all(((value >= 0) & (value <= 1)).all() for value in values)
+    return measure.kind == "survival" or measure.rate.is_condition or (counts_tokens and named_so and in_range)
 
 
 def _shortfall(results: Mapping[str, MeasureResult], tol: float) -> list[str]:

@@ -80,7 +80,10 @@ class Distribution(ABC):
     def quantile(self, probabilities: Array, upper: bool = False) -> Array:
         """The least x with Pr(X <= x) >= p or, for `upper`, with Pr(X > x) <= p."""
         start, end = self.support
-        low, high = np.full(len(probabilities), -300.0), np.full(len(probabilities), np.log(min(end - start, 1e130) or 1))
+        low, high = (
+            np.full(len(probabilities), -300.0),
+            np.full(len(probabilities), np.log(min(end - start, 1e130) or 1)),
+        )
         for _ in range(62):
             middle = (low + high) / 2
             x = start + np.exp(middle)

@@ -71,7 +71,9 @@ class Race:
 
     def sf(self, x: Array, without: int = -1) -> Array:
         """The probability that no clock, but for `without`, is due by the age x."""
-        return np.prod([np.ones(len(x)), *(law.sf(x) for index, law in enumerate(self.laws) if index != without)], axis=0)
+        return np.prod(
+            [np.ones(len(x)), *(law.sf(x) for index, law in enumerate(self.laws) if index != without)], axis=0
+        )
 
     def pdf(self, finish: Finish, x: Array) -> Array:
         if not finish.has_density:

@@ -68,7 +68,9 @@ class Convolution(Tabulated):
     def _convolve(self, x: Array) -> Array:
         """Each half of the integral runs over the variable that is small there, which may be singular."""
         slack = (x - self.support[0]) / 2
-        return _half_convolution(self.first, self.second, x, slack) + _half_convolution(self.second, self.first, x, slack)
+        return _half_convolution(self.first, self.second, x, slack) + _half_convolution(
+            self.second, self.first, x, slack
+        )
 
     def moment(self, order: int) -> float:
         return moment_of_sum(self.first, self.second, order)

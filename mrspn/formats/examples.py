@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from mrspn.errors import InputError, suggestion
-from mrspn.formats.loading import load
+from mrspn.formats.loading import load, read_document
 from mrspn.model.net import Net
 
 
@@ -11,6 +11,11 @@ def example_files() -> dict[str, Path]:
     package = Path(__file__).parents[1]
     folder = package / "nets" if (package / "nets").is_dir() else package.parent / "nets"  # a wheel, or a checkout
     return {path.stem: path for path in sorted(folder.glob("*.yaml"))}
+
+
+def example_titles() -> dict[str, str]:
+    documents = {stem: read_document(path).entries() for stem, path in example_files().items()}
+    return {stem: sections["name"].text() for stem, sections in documents.items()}
 
 
 def example_file(name: str) -> Path:

@@ -1,7 +1,7 @@
 """Reading text files, and writing files whole or not at all."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from os import PathLike
 from pathlib import Path
@@ -50,3 +50,18 @@ def replacing(path: str | PathLike[str]) -> Iterator[Path]:
 def write_whole(path: str | PathLike[str], content: str | bytes) -> None:
     with replacing(path) as draft:
         draft.write_bytes(content.encode() if isinstance(content, str) else content)
+
+
+def format_of(path: str | PathLike[str], known: Sequence[str]) -> str:
+    """The format that the name of an output file asks for."""
+    suffix = Path(path).suffix.casefold().removeprefix(".")
+    if suffix not in known:
+        raise InputError(f"the name must end in {', '.join(f'.{name}' for name in known)}", Origin(str(path)))
+    return suffix
+
+
+def check_writable(path: str | PathLike[str]) -> None:
+    """Refuse, before any long work, an output file that has no folder or is one."""
+    if Path(path).is_dir() or not Path(path).parent.is_dir():
+        cause = "it is a folder" if Path(path).is_dir() else "its folder does not exist"
+        raise InputError(f"cannot write the file: {cause}", Origin(str(path)))

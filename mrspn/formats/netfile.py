@@ -70,14 +70,16 @@ def dump(document: Node) -> str:
     sections = {"format": Node(str(FORMAT_VERSION), document.origin)}
     sections.update({key.casefold(): node for key, node in document.entries().items()})
     root = _as_yaml(Node(sections, document.origin), 0)
-    return yaml.serialize(root, _Dumper, allow_unicode=True, width=120)
+    return yaml.serialize(root, Dumper=_Dumper, allow_unicode=True, width=120)
 
 
 def _as_yaml(node: Node, depth: int) -> yaml.Node:
     if isinstance(node.value, str):
         return _scalar(node.value)
     if isinstance(node.value, list):
-        return yaml.SequenceNode(_Dumper.DEFAULT_SEQUENCE_TAG, [_as_yaml(item, 2) for item in node.value], None, None, True)
+        return yaml.SequenceNode(
+            _Dumper.DEFAULT_SEQUENCE_TAG, [_as_yaml(item, 2) for item in node.value], None, None, True
+        )
     if isinstance(node.value, dict):
         pairs = [(_scalar(key), _as_yaml(item, depth + 1)) for key, item in node.value.items()]
         return yaml.MappingNode(_Dumper.DEFAULT_MAPPING_TAG, pairs, flow_style=depth >= 2)

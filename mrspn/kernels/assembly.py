@@ -27,7 +27,9 @@ class Assembly:
 
     def entries(self, weights: Array) -> Array:
         if np.iscomplexobj(weights):
-            return self.entries(np.ascontiguousarray(weights.real)) + 1j * self.entries(np.ascontiguousarray(weights.imag))
+            return self.entries(np.ascontiguousarray(weights.real)) + 1j * self.entries(
+                np.ascontiguousarray(weights.imag)
+            )
         return weights @ self.from_weights
 
     def dense(self, weights: Array) -> Array:
@@ -39,7 +41,9 @@ class Assembly:
 def assemble_kernel(kernels: Kernels) -> Assembly:
     """K, between the regeneration states."""
     process, entries = kernels.process, np.flatnonzero(kernels.process.is_entry)
-    return _assemble(kernels, process.exits[:, entries], [ending.branching[:, entries] for _, ending in process.endings])
+    return _assemble(
+        kernels, process.exits[:, entries], [ending.branching[:, entries] for _, ending in process.endings]
+    )
 
 
 def assemble_rewards(kernels: Kernels, rewards: Rewards) -> Assembly:
@@ -50,7 +54,7 @@ def assemble_rewards(kernels: Kernels, rewards: Rewards) -> Assembly:
 def _assemble(kernels: Kernels, of_stay: Array | Sparse, of_endings: list[Array | Sparse | None]) -> Assembly:
     width, number = of_stay.shape[1], np.cumsum(kernels.process.is_entry) - 1
     remaining, count = iter(of_endings), 0
-    found = [np.zeros(0, dtype=np.int64)], [np.zeros(0, dtype=np.int64)], [np.zeros(0)]
+    found: tuple[list[Array], ...] = [np.zeros(0, dtype=np.int64)], [np.zeros(0, dtype=np.int64)], [np.zeros(0)]
     for period, offset in zip(kernels.periods, kernels.offsets, strict=False):
         states = period.period.states
         for part, target in enumerate([of_stay[states], *(next(remaining) for _ in period.finishes)]):
@@ -64,8 +68,10 @@ def _assemble(kernels: Kernels, of_stay: Array | Sparse, of_endings: list[Array 
                 count += len(values)
                 if count > _MAX_TERMS:
                     raise TooLargeToAssemble
-    weights, positions, values = map(np.concatenate, found)
+    weights, positions, values = (np.concatenate(parts) for parts in found)
     pattern, entry = np.unique(positions, return_inverse=True)
     mapping = sparse.csr_array((values, (weights, entry)), (kernels.size, len(pattern)))
     full_enough = mapping.nnz * 12 > kernels.size * len(pattern)
-    return Assembly(*np.divmod(pattern, width), (int(number[-1]) + 1, width), mapping.toarray() if full_enough else mapping)
+    return Assembly(
+        *np.divmod(pattern, width), (int(number[-1]) + 1, width), mapping.toarray() if full_enough else mapping
+    )

@@ -96,13 +96,16 @@ class _PrecisePeriod:
         inner = precise(process.inner[period.states, period.states].toarray())
         rows = np.flatnonzero(process.is_entry[period.states])
         self._digits = digits + 10
+        self._rates: list[Any] = []
         for _ in range(8):
             with mpmath.workdps(self._digits):
                 outflow = inner.sum(axis=1) + precise(self._exits).sum(axis=1)
                 nudge = np.arange(period.size) * max(outflow) * mpmath.mpf(10) ** (-digits - 5) * bool(inner.any())
                 generator = mpmath.matrix((inner - np.diag(outflow + nudge)).tolist())
                 try:
-                    self._rates, right = mpmath.eig(generator) if period.size > 1 else ([generator[0, 0]], mpmath.eye(1))
+                    self._rates, right = (
+                        mpmath.eig(generator) if period.size > 1 else ([generator[0, 0]], mpmath.eye(1))
+                    )
                     left = mpmath.inverse(right)
                     lost = int(mpmath.log10(mpmath.mnorm(left, 1) * mpmath.mnorm(right, 1)))
                 except ZeroDivisionError:
@@ -126,6 +129,8 @@ class _PrecisePeriod:
         with mpmath.workdps(self._digits):
             shifts = np.array([s - rate for rate in self._rates])
             total = mpmath.fsum(chance for chance, _ in self._laws)
-            scalars = [np.array([law.precise_transform(z) * chance / total for z in shifts]) for chance, law in self._laws]
+            scalars = [
+                np.array([law.precise_transform(z) * chance / total for z in shifts]) for chance, law in self._laws
+            ]
             stay, *fired = ((self._right * f) @ self._left for f in ((1 - sum(scalars)) / shifts, *scalars))
             return stay, fired, sum((f @ d for f, d in zip(fired, self._branchings, strict=True)), stay @ self._exits)

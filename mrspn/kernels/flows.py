@@ -179,7 +179,9 @@ def choose_flow(inner: Sparse, exit_rates: Array, entries: Array, span: float, t
         return PoissonFlow(inner, outflow, entries, last, tail)
     if dense_seconds < _MAX_DENSE_SECONDS:
         return DenseFlow(inner, exit_rates, entries)
-    raise UnsupportedError(f"a period of {states:,} markings sees up to {last:.1e} firings: it is too large and too stiff")
+    raise UnsupportedError(
+        f"a period of {states:,} markings sees up to {last:.1e} firings: it is too large and too stiff"
+    )
 
 
 def _steps_to_settle(inner: Sparse, outflow: Array, limit: int, tail: float) -> int | None:

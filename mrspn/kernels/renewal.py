@@ -30,7 +30,9 @@ class RenewalSystem:
         if size <= 3000 or is_narrow(process.graph(), 3e7 if process.inner.nnz else 1e9):
             with suppress(TooLargeToAssemble):
                 self._assembly = assemble_kernel(kernels)
-        self._is_dense = self._assembly is not None and (size <= _LARGEST_DENSE or len(self._assembly.rows) > size**2 / 8)
+        self._is_dense = self._assembly is not None and (
+            size <= _LARGEST_DENSE or len(self._assembly.rows) > size**2 / 8
+        )
 
     @property
     def seconds(self) -> float:
@@ -54,12 +56,16 @@ class RenewalSystem:
         elif self._is_dense:
             for part in chunks(len(weights), len(self._entries) ** 2):
                 own = sources[part][:, self._entries]
-                result[part, self._entries], exact = self._solve_dense(weights[part], own, None if s is None else s[part])
+                result[part, self._entries], exact = self._solve_dense(
+                    weights[part], own, None if s is None else s[part]
+                )
                 residuals[part] /= np.where(exact, np.abs(result[part]).sum(axis=1) / _MANY_REGENERATIONS, 1)
         else:
             assembly, identity = self._assembly, sparse.eye_array(len(self._entries), format="csc")
             for index, row in enumerate(weights):
-                transposed = sparse.csc_array((assembly.entries(row[None])[0], (assembly.columns, assembly.rows)), assembly.shape)
+                transposed = sparse.csc_array(
+                    (assembly.entries(row[None])[0], (assembly.columns, assembly.rows)), assembly.shape
+                )
                 try:
                     factors = linalg.splu(identity - transposed, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.01)
                     result[index, self._entries] = factors.solve(sources[index, self._entries].astype(weights.dtype))
@@ -71,7 +77,9 @@ class RenewalSystem:
         assert self._assembly is not None
         matrices = self._assembly.dense(weights)
         try:
-            result = np.linalg.solve(np.eye(len(self._entries)) - matrices.transpose(0, 2, 1), sources[..., None])[..., 0]
+            result = np.linalg.solve(np.eye(len(self._entries)) - matrices.transpose(0, 2, 1), sources[..., None])[
+                ..., 0
+            ]
         except np.linalg.LinAlgError:
             result = np.full(sources.shape, np.inf, dtype=weights.dtype)
         if s is None:

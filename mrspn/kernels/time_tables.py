@@ -54,7 +54,10 @@ class TimeTables:
             used = np.unique(mapping[start:stop].indices)
             values = period.table.values.reshape(-1, stop - start) @ mapping[start:stop][:, used]
             values = values.reshape(len(period.edges) - 1, panels.ORDER, -1)
-            filled, entries = np.flatnonzero(np.abs(values).max(axis=(1, 2), initial=0) > 1e-200), values.any(axis=(0, 1))
+            filled, entries = (
+                np.flatnonzero(np.abs(values).max(axis=(1, 2), initial=0) > 1e-200),
+                values.any(axis=(0, 1)),
+            )
             if len(filled):
                 table = panels.Piecewise(period.edges[: filled[-1] + 2], values[: filled[-1] + 1][..., entries])
                 rows, columns = self._kernel.rows[used[entries]], self._kernel.columns[used[entries]]
@@ -74,6 +77,10 @@ def _merged_below(table: panels.Piecewise, age: float) -> panels.Piecewise:
         return table
     ages, weights = panels.nodes(table.edges[:count], table.edges[1 : count + 1])
     width, degrees = table.edges[count], np.arange(panels.ORDER)
-    moments = np.einsum("pn,pnd,pnc->dc", weights, legendre.legvander(2 * ages / width - 1, degrees[-1]), table.values[:count])
-    values = legendre.legvander(panels.gauss(panels.ORDER)[0], degrees[-1]) @ (moments * (2 * degrees[:, None] + 1) / width)
+    moments = np.einsum(
+        "pn,pnd,pnc->dc", weights, legendre.legvander(2 * ages / width - 1, degrees[-1]), table.values[:count]
+    )
+    values = legendre.legvander(panels.gauss(panels.ORDER)[0], degrees[-1]) @ (
+        moments * (2 * degrees[:, None] + 1) / width
+    )
     return panels.Piecewise(np.append(0.0, table.edges[count:]), np.concatenate([values[None], table.values[count:]]))

@@ -67,7 +67,9 @@ class RenewalTransform(Transform):
         # A chain of n exponential stays at rates up to q cannot keep up a faster oscillation until t.
         fastest = float(process.outflow.max())
         cycles = np.minimum(np.sqrt(80 * fastest / times), np.minimum(fastest, 13 * process.size / times))
-        typical = min((law.median for period in process.periods for law in period.race.laws if law.median), default=np.inf)
+        typical = min(
+            (law.median for period in process.periods for law in period.race.laws if law.median), default=np.inf
+        )
         resolved = (cycles <= frequency) & (typical >= shortest)
         if not resolved.any() or not len(process.breakpoints) or common_step(process.breakpoints) >= shortest:
             return resolved

@@ -75,7 +75,7 @@ def _unary(code: int, a: float) -> float:
 def _binary(code: int, a: float, b: float) -> float:
     if code <= MULTIPLY:
         return a + b if code == ADD else a - b if code == SUBTRACT else a * b
-    if code == AND or code == OR:
+    if AND <= code <= OR:
         if (a == 0) == (code == AND):
             return (a != 0) + 0.0 * a
         return (b != 0) + 0.0 * a * b

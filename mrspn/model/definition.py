@@ -14,7 +14,7 @@ from mrspn.numerics.arrays import Array
 FORMAT_VERSION = 1
 SECTIONS = (
     "format", "name", "description", "time_unit", "times", "parameters", "places", "transitions", "formulas",
-    "measures",
+    "measures", "levels",
 )  # fmt: skip
 MAX_TOKENS = 2**53
 
@@ -31,6 +31,7 @@ class Definition:
     initial: tuple[int, ...]
     transitions: tuple[Transition, ...]
     measures: tuple[Measure, ...]
+    levels: Node  # as written
     scope: Scope  # parameters, places and formulas
 
     def measure(self, name: str, node: Node) -> Measure:
@@ -63,6 +64,7 @@ def read_definition(document: Node) -> Definition:
         initial=tuple(initial.values()),
         transitions=transitions,
         measures=measures or default_measures(list(places), names, origin),
+        levels=sections["levels"],
         scope=scope,
     )
 

@@ -4,6 +4,7 @@ import inspect
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -112,6 +113,11 @@ def _read_sum(node: Node, scope: Scope) -> Delay:
     return Delay(total, {"parts": [read_delay(item, scope) for item in node.items()]}, node.origin)
 
 
+def _reader_in(module: str, function: str) -> Callable[[Node, Scope], Delay]:
+    """A reader that is imported when a net uses it. It may need a later layer, to open a file or to solve a net."""
+    return lambda node, scope: getattr(import_module(f"mrspn.{module}"), function)(node, scope)
+
+
 READERS: dict[str, Callable[[Node, Scope], Delay]] = {
     "deterministic": _read_deterministic,
     "exponential": partial(read_named, gamma.exponential),
@@ -131,6 +137,12 @@ READERS: dict[str, Callable[[Node, Scope], Delay]] = {
     "discrete": partial(read_named, discrete),
     "mixture": _read_mixture,
     "sum": _read_sum,
+    "density": _reader_in("model.measured_delays", "read_density"),
+    "empirical": _reader_in("formats.observations", "read_empirical"),
+    "hazard": _reader_in("model.derived_delays", "read_hazard"),
+    "discrete_hazard": _reader_in("model.derived_delays", "read_discrete_hazard"),
+    "fit": _reader_in("model.derived_delays", "read_fit"),
+    "passage": _reader_in("analyses.hierarchy", "read_passage"),
 }
 
 

@@ -30,7 +30,8 @@ class Node:
         return isinstance(self.value, str) and not self.value.strip()
 
     def _wrong(self, expected: str) -> InputError:
-        found = {list: "a list", dict: "a mapping", str: repr(self.value)[:60]}.get(type(self.value), "an object")
+        kinds: dict[type, str] = {list: "a list", dict: "a mapping", str: repr(self.value)[:60]}
+        found = kinds.get(type(self.value), "an object")
         return self.error(f"expected {expected}, but found {'nothing' if self.is_empty else found}")
 
     def text(self) -> str:

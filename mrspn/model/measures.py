@@ -9,7 +9,7 @@ from mrspn.model.document import Node
 from mrspn.model.expressions import Expression, Scope, combine, constant
 
 Form = Literal["instant", "total", "mean"]
-KINDS = ("average", "accumulated", "throughput", "survival", "mean_time_to")
+KINDS = ("average", "accumulated", "throughput", "survival", "mean_time_to", "reaches")
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +27,7 @@ class Measure:
     impulses: Mapping[int, Expression] = field(default_factory=dict)  # by transition, in the marking it fires from
     stop: Expression | None = None
     has_transient: bool = True
+    level: float | None = None  # if given, the measure is the probability that the total has reached it
 
 
 def read_measure(name: str, node: Node, scope: Scope, transitions: Sequence[str]) -> Measure:
@@ -47,6 +48,10 @@ def read_measure(name: str, node: Node, scope: Scope, transitions: Sequence[str]
         raise fields["impulses"].error(f"impulses go with accumulated or average, not with {kind}")
     if kind == "throughput":
         return Measure(name, kind, node.origin, "mean", zero, {_index(body.text(), body, transitions): one})
+    if kind == "reaches":
+        goal = body.fields(["reward", "level"], required=["reward", "level"])
+        reward, level = scope.read(goal["reward"]), scope.read(goal["level"]).number(least=0)
+        return Measure(name, kind, node.origin, "total", reward, level=level)
     if kind == "survival":
         return Measure(name, kind, node.origin, "instant", one, stop=combine("not", scope.read(body)))
     return Measure(name, kind, node.origin, "total", one, stop=scope.read(body), has_transient=False)

@@ -108,8 +108,12 @@ def document_of(net: Net) -> Node:
     return net._document
 
 
+def parameter_names(document: Node) -> list[str]:
+    return list(_section(document, "parameters")[1].entries())
+
+
 def change_parameters(document: Node, values: Mapping[str, Any]) -> Node:
-    known = _section(document, "parameters")[1].entries()
+    known = parameter_names(document)
     for name in values:
         if name not in known:
             hint = suggestion(name, known) if known else "; the net has no parameters"

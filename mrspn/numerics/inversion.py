@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -67,7 +68,7 @@ def extrapolate_to_zero(steps: list[Any], values: list[Array]) -> Array:
     for gap in range(1, len(steps)):
         values = [
             later + (later - earlier) * (steps[i + gap] / (steps[i] - steps[i + gap]))
-            for i, (earlier, later) in enumerate(zip(values, values[1:], strict=False))
+            for i, (earlier, later) in enumerate(pairwise(values))
         ]
     return values[0]
 
@@ -112,7 +113,7 @@ class FourierSeries:
         coarse, fine = np.abs((half - quarter).astype(complex)), np.abs((whole - half).astype(complex))
         ratio = np.minimum(fine / np.maximum(coarse, 1e-300), 0.9)
         growth = np.exp(self._damping * times / self._period)[:, None] * 2 / self._period
-        jitter = 8 * 10.0**-min(numbers.digits, 300) * math.sqrt(terms) * np.abs(self._values[0].astype(complex))
+        jitter = 8 * 10.0 ** -min(numbers.digits, 300) * math.sqrt(terms) * np.abs(self._values[0].astype(complex))
         rounding = growth * (np.sqrt((self._noise[:terms] ** 2).sum(axis=0)) + jitter)
         values = whole.astype(complex).real
         aliasing = math.exp(-self._damping) * (4 * self._later + 2 * np.abs(values))

@@ -62,7 +62,7 @@ class _Choice:
         self._refusals: list[str] = []
 
     def open(self, seconds: float) -> Array:
-        """The times that miss the tolerance and, if the next attempt is quick, those that lack a small value's digits."""
+        """The times that miss the tolerance and, if the next try is quick, those where a small value lacks digits."""
         goal = self.problem.wanted if seconds < self.problem.effort / 2 else self.problem.allowed
         slack = 2 if seconds < self.problem.effort / 2 else 1
         return np.flatnonzero(~(self.best.errors <= slack * goal(self.best.values)).all(axis=1))

@@ -31,7 +31,9 @@ _TIGHTEST = 3e-14
 def seconds(problem: Problem) -> float:
     states = int(problem.process.is_entry.sum())
     if states > MAX_REGENERATION_STATES or problem.process.size * problem.rewards.columns > 1e6:
-        raise UnsupportedError(f"it is for up to {MAX_REGENERATION_STATES} regeneration states, and this net has {states:,}")
+        raise UnsupportedError(
+            f"it is for up to {MAX_REGENERATION_STATES} regeneration states, and this net has {states:,}"
+        )
     return 100 * (5e-3 + 2e-5 * states**2 + 1.5e-7 * states**3)
 
 
@@ -146,7 +148,9 @@ class _March:
     def _is_rough(self, corner: float, width: float) -> bool:
         """Whether one polynomial fails to span the corner, which then has echoes one delay later."""
         points = panels.nodes(np.array(max(0.0, corner - width)), np.array(corner + width), self.order)[0]
-        values = panels.evaluate_series(self.edges, self.series, np.searchsorted(self.edges, points) - 1, points[:, None])
+        values = panels.evaluate_series(
+            self.edges, self.series, np.searchsorted(self.edges, points) - 1, points[:, None]
+        )
         return self._excess(panels.gauss(self.order)[2] @ values[:, 0]) > 0.1
 
     def _solve_panel(self, start: float, width: float) -> Array:

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 
 from mrspn.distributions.base import NEGLIGIBLE
 from mrspn.kernels.operators import Kernels
@@ -117,7 +116,7 @@ class EmbeddedChain:
         error = (64 if self._kernels else 4) * EPS * (len(states) + 4)
         if start is not None:
             counts[states] = system.solve_left(start[None, states])[0]
-            lost = counts[states] @ (leak + self.truncation * self._outflow[states])
+            lost = float(counts[states] @ (leak + self.truncation * self._outflow[states]))
             return Visits(counts, error + (2 * lost if lost < 0.1 else np.inf))
         # Starts from everywhere and from one state agree unless underflow or truncation has cut the class in two.
         labels, first, which = np.unique(classes[states], return_index=True, return_inverse=True)

@@ -60,12 +60,23 @@ class Answer:
     steady: Estimate | None
 
 
+@dataclass(frozen=True)
+class TimeScales:
+    """What a plot needs to know in order to choose its times."""
+
+    fixed_delays: tuple[float, ...] = ()  # at sums of these, a curve can jump
+    typical_delays: tuple[float, ...] = ()
+    shortest_stay: float = np.inf  # the mean time to the next exponential firing
+    longest_stay: float = 0.0
+
+
 @dataclass(eq=False)
 class Outcome:
     answers: dict[str, Answer]
     process: str | None  # None if the state space was not built
     markings: dict[str, int] | None
     warnings: list[str] = field(default_factory=list)
+    time_scales: TimeScales = TimeScales()
 
 
 def allowed_error(values: Array, tol: float, unit: Array | float = 1.0) -> Array:

@@ -9,12 +9,11 @@ from mrspn.errors import InputError, UnsupportedError
 from mrspn.model.definition import Definition
 from mrspn.model.measures import Measure
 from mrspn.numerics.arrays import EPS, Array
-from mrspn.solvers.interface import Answer, Estimate, Outcome, Problem, Settings
+from mrspn.solvers.interface import Answer, Estimate, Outcome, Problem, Settings, TimeScales
 from mrspn.solvers.registry import method_named
 from mrspn.solvers.rewards import at_time_zero, rewards_of
 from mrspn.solvers.steady import METHOD, steady
 from mrspn.statespace.diagnostics import warnings_about
-from mrspn.statespace.overlap import Overlap
 from mrspn.statespace.periods import build_process
 from mrspn.statespace.process import Process, Rewards
 from mrspn.statespace.reachability import explore
@@ -22,18 +21,27 @@ from mrspn.statespace.reduced import ReducedGraph, reduce
 
 
 def solve(net: Definition, measures: Sequence[Measure], times: Array, settings: Settings) -> Outcome:
+    for measure in measures:
+        if measure.level is not None:
+            raise UnsupportedError("the distribution of a reward needs simulation", measure.origin)
     graph = reduce(net, explore(net, settings.max_markings))
-    try:
-        process = build_process(graph)
-    except Overlap as overlap:
-        raise Overlap(f"the process is a GSMP, not an MRGP: {overlap.cause}", overlap.origin) from None
-    outcome = Outcome({}, process.classification, graph.full.counts, warnings_about(graph, process, measures))
+    process = build_process(graph)
+    warnings = warnings_about(graph, process, measures)
+    outcome = Outcome({}, process.classification, graph.full.counts, warnings, time_scales(process))
     for stopped, group in by_stopping_set(graph, measures):
         own = process if stopped is None else build_process(graph, stopped)
         rewards, head_start = rewards_of(graph, own, group, stopped)
         answers = solve_process(own, rewards, head_start, group, times, settings, outcome.warnings)
         outcome.answers.update(zip((measure.name for measure in group), answers, strict=True))
     return outcome
+
+
+def time_scales(process: Process) -> TimeScales:
+    fixed = {float(point) for _, ending in process.endings for point in ending.finish.points if point > 0}
+    means = {min(law.mean for law in period.race.laws) for period, _ in process.endings}
+    rates = process.outflow[process.outflow > 0]
+    stays = (1 / rates.max(), 1 / rates.min()) if len(rates) else (np.inf, 0.0)
+    return TimeScales(tuple(sorted(fixed)), tuple(sorted(mean for mean in means if 0 < mean < np.inf)), *stays)
 
 
 def by_stopping_set(graph: ReducedGraph, measures: Sequence[Measure]) -> list[tuple[Array | None, list[Measure]]]:
@@ -72,7 +80,7 @@ def solve_process(
     if len(timed):
         found = over_time(process, rewards.of_columns(timed), is_mean[timed], times, settings)
         values = np.clip(found.values + head_start[timed], low[timed], high[timed])
-        curves = {c: Estimate(values[:, i], found.errors[:, i], found.method) for i, c in enumerate(timed)}
+        curves = {c: Estimate(values[:, i], found.errors[:, i], found.method) for i, c in enumerate(timed.tolist())}
     return [Answer(curves.get(c), Estimate(limits[c], limit.errors[c], METHOD)) for c in range(len(measures))]
 
 
@@ -93,7 +101,9 @@ def over_time(process: Process, rewards: Rewards, is_mean: Array, times: Array, 
             raise UnsupportedError(f"the method {settings.method} does not apply: {refusal.cause}") from None
         divisor = np.where(is_mean, distinct[later, None], 1.0)
         values[later] = (found.values - earned * is_mean) / divisor
-        errors[later] = np.nan_to_num(found.errors / divisor + 2 * EPS * np.abs(values[later]), nan=np.inf, posinf=np.inf)
+        errors[later] = np.nan_to_num(
+            found.errors / divisor + 2 * EPS * np.abs(values[later]), nan=np.inf, posinf=np.inf
+        )
         method = found.method
     return Estimate(values[position], errors[position], method)
 
@@ -103,5 +113,8 @@ def _ranges(rewards: Rewards, is_total: Array) -> tuple[Array, Array]:
     low, high = rewards.rates.min(axis=0), rewards.rates.max(axis=0)
     for impulses in rewards.impulses:
         if impulses is not None:
-            low, high = np.where(impulses.min(axis=0) < 0, -np.inf, low), np.where(impulses.max(axis=0) > 0, np.inf, high)
+            low, high = (
+                np.where(impulses.min(axis=0) < 0, -np.inf, low),
+                np.where(impulses.max(axis=0) > 0, np.inf, high),
+            )
     return np.where(is_total, -np.inf, low), np.where(is_total, np.inf, high)

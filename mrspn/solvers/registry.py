@@ -8,7 +8,7 @@ from mrspn.errors import InputError, Origin, suggestion
 # For the transient of a process; `pipeline` builds the process and adds the steady state.
 PROCESS_METHODS = ("auto", "talbot", "jagerman", "euler", "trapezoid", "collocation", "steps", "uniformization")
 # For whole nets.
-NET_METHODS: tuple[str, ...] = ()
+NET_METHODS = ("phase-type", "simulation")
 METHODS = (*PROCESS_METHODS, *NET_METHODS)
 PRECISE_METHODS = ("auto", "talbot", "jagerman", "euler")
 

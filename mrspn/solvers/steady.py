@@ -58,9 +58,13 @@ class _LongRun:
             rate = self._rate(chances, chance_errors)
             with np.errstate(invalid="ignore"):
                 one_signed = np.abs(rate.values) >= rate.sizes * (1 - 1e-9)
-                endless = np.where((np.abs(rate.values) > rate.errors) | one_signed, np.copysign(np.inf, rate.values), np.nan)
+                endless = np.where(
+                    (np.abs(rate.values) > rate.errors) | one_signed, np.copysign(np.inf, rate.values), np.nan
+                )
             values = np.where(self.goes_on, np.where(self.is_total, endless, rate.values), values)
-            errors = np.where(self.goes_on, np.where(self.is_total, np.where(np.isnan(endless), np.inf, 0), rate.errors), errors)
+            errors = np.where(
+                self.goes_on, np.where(self.is_total, np.where(np.isnan(endless), np.inf, 0), rate.errors), errors
+            )
         return Estimate(values, errors, METHOD)
 
     def _transient(self) -> Visits:
@@ -80,7 +84,7 @@ class _LongRun:
     def _absorption(self, visits: Visits) -> tuple[Array, Array]:
         arrivals = self.process.initial + self.chain.step(visits.counts)
         chances = np.bincount(self.classes[self.recurrent], arrivals[self.recurrent], self.count)
-        chances /= chances.sum()
+        chances = chances / chances.sum()
         lost = self.chain.truncation * (1 + visits.counts.sum())
         errors = 2 * visits.relative_error * chances if np.isfinite(visits.relative_error) else np.ones(self.count)
         return chances, np.minimum(errors + lost, 1)
@@ -95,7 +99,9 @@ class _LongRun:
         def weighted(by_class: Array) -> Array:
             return visits.counts * (by_class / durations)[self.classes]
 
-        rate = self._earned(Visits(weighted(chances), 2 * visits.relative_error, 2 * visits.spread_error), self.recurrent)
+        rate = self._earned(
+            Visits(weighted(chances), 2 * visits.relative_error, 2 * visits.spread_error), self.recurrent
+        )
         if not chance_errors.any():
             return rate
         doubt = self.magnitudes.earned(*self.chain.spread(weighted(chance_errors)[None]))[0]

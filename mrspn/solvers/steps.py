@@ -78,7 +78,9 @@ def transient(problem: Problem) -> Estimate:
         return ticks.transient(problem, plan.step)
     if plan.seconds > _MAX_SECONDS:
         windows = problem.times[-1] / plan.length
-        raise UnsupportedError(f"the delays' common divisor is {plan.step:.3g}, and it would take {windows:.1e} windows")
+        raise UnsupportedError(
+            f"the delays' common divisor is {plan.step:.3g}, and it would take {windows:.1e} windows"
+        )
     return _Stepper(problem, plan).run()
 
 
@@ -157,7 +159,9 @@ class _Stepper:
             flows = np.zeros((len(period.finishes), self.plan.last + 2, period.period.size))
             for lag, weights in zip(lags, period.atoms[1], strict=True):
                 if lag <= window:
-                    flows += period.flow.apply(weights[1:, None], self.history[window - lag][0][:, period.period.states])
+                    flows += period.flow.apply(
+                        weights[1:, None], self.history[window - lag][0][:, period.period.states]
+                    )
             fired.extend(flows)
         return fired
 

@@ -62,7 +62,9 @@ def transient(problem: Problem, step: float) -> Estimate:
     jumps = process.outflow.max() * problem.times[:, None] + counts[:, None] + 2
     decay = np.minimum(jumps, np.abs(np.log(sizes / (scale + 1e-300) + 1e-300)))
     # Rounding in t moves the offset, which matters when the rates are fast and t is very many steps.
-    drift = EPS * problem.times[:, None] * np.abs(states @ (moves - np.diag(process.outflow))) @ abs(dense(rewards.rates))
+    drift = (
+        EPS * problem.times[:, None] * np.abs(states @ (moves - np.diag(process.outflow))) @ abs(dense(rewards.rates))
+    )
     rounding = 8 * EPS * (np.log2(jumps) + 4 + math.sqrt(len(tick))) * (1 + decay) * sizes
     drift = np.where(rewards.cumulative | (offsets == 0)[:, None], 0, drift)
     return Estimate(values, rounding + drift + 1e-27 * scale, "steps")

@@ -68,19 +68,25 @@ def _extrapolated(problem: Problem) -> tuple[Array, Array]:
             ratio = np.minimum(changes[2] / np.maximum(changes[1], 1e-300), 0.8)
             truncation = np.max([2 * changes[2] / (1 - ratio), changes[1] / 16, changes[0] / 1024], axis=0) + roughness
             values, errors = limits[-1], truncation + noise
-            if ((errors <= problem.wanted(values)) | (truncation < noise)).all() or (errors < problem.allowed(values) / 100).all():
+            if ((errors <= problem.wanted(values)) | (truncation < noise)).all() or (
+                errors < problem.allowed(values) / 100
+            ).all():
                 break
         step /= 2
     if len(levels) < 4:
         reason = f"the delays' common divisor is {float(lattice):.3g}, and " if lattice else ""
-        raise UnsupportedError(f"{reason}the grid would need over {8 * times[-1] / _first_step(problem, lattice):.1e} steps")
+        raise UnsupportedError(
+            f"{reason}the grid would need over {8 * times[-1] / _first_step(problem, lattice):.1e} steps"
+        )
     return values, errors
 
 
 def _first_step(problem: Problem, lattice: Fraction) -> float:
     """A divisor of the lattice that resolves the horizon and the delays, and has the times on it if that is cheap."""
     process, horizon = problem.process, float(problem.times[-1])
-    quartiles = [law.quantile(np.array([0.25, 0.75])) for p in process.periods for law in p.race.laws if law.has_density]
+    quartiles = [
+        law.quantile(np.array([0.25, 0.75])) for p in process.periods for law in p.race.laws if law.has_density
+    ]
     spreads = [4 * (high - low) for low, high in quartiles if high > low * (1 + 1e-9)]
     widest = min(horizon / 4, *spreads, 8 / (process.outflow.max() + 1e-300))
     widest = min(widest, float(lattice) or widest)

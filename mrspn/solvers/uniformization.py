@@ -12,7 +12,7 @@ from scipy import sparse
 from mrspn.distributions.base import NEGLIGIBLE
 from mrspn.errors import UnsupportedError
 from mrspn.numerics import poisson
-from mrspn.numerics.arrays import EPS, Array, chunks
+from mrspn.numerics.arrays import EPS, chunks
 from mrspn.numerics.progress import report
 from mrspn.numerics.squaring import propagators
 from mrspn.solvers.interface import Estimate, Problem
@@ -58,11 +58,15 @@ def _by_squaring(problem: Problem) -> Estimate:
     for cumulative in np.unique(rewards.cumulative):
         columns = rewards.cumulative == cumulative
         for part in chunks(len(times), process.size**2, 10_000_000):
-            stay = process.initial @ propagators(process.exits.toarray(), np.zeros(process.size), times[part], cumulative)
+            stay = process.initial @ propagators(
+                process.exits.toarray(), np.zeros(process.size), times[part], cumulative
+            )
             values[part, columns] = (stay @ rewards.rates)[:, columns]
             sizes[part, columns] = (stay @ abs(rewards.rates))[:, columns]
     # A probability that has decayed to exp(-x) has lost a factor x of its relative accuracy.
-    decay = np.minimum(process.outflow.max() * times[:, None], -np.log(sizes / (rewards.scale(times) + 1e-300) + 1e-300))
+    decay = np.minimum(
+        process.outflow.max() * times[:, None], -np.log(sizes / (rewards.scale(times) + 1e-300) + 1e-300)
+    )
     rounding = 8 * EPS * (math.log2(_jumps(problem) + 2) + 4 + math.sqrt(process.size)) * (1 + np.abs(decay))
     truncation = NEGLIGIBLE * min(1 + _jumps(problem), 1e4) * rewards.scale(times)
     return Estimate(values, rounding * sizes + truncation, "uniformization")
@@ -80,7 +84,9 @@ def _by_stepping(problem: Problem) -> Estimate:
     rates = stack([rewards.rates, abs(rewards.rates)]) if is_signed else rewards.rates
     cumulative = np.tile(rewards.cumulative, 1 + is_signed)
     # With one window the sum can stop as soon as the values allow it.
-    stops = [poisson.terms_needed(speed * length, tail) for tail in (problem.tol * 1e-3, problem.tol * 1e-8, NEGLIGIBLE)]
+    stops = [
+        poisson.terms_needed(speed * length, tail) for tail in (problem.tol * 1e-3, problem.tol * 1e-8, NEGLIGIBLE)
+    ]
     weights = poisson.weights(np.array([speed * length]), stops[-1])[0]
 
     state, earned = process.initial, np.zeros(len(cumulative))

@@ -15,6 +15,8 @@ class ClockSets:
     def __init__(self, net: Definition) -> None:
         self._net = net
         self._general = [index for index, transition in enumerate(net.transitions) if transition.timing == "general"]
+        # Disabling does not clear these.
+        self.with_memory = frozenset(index for index in self._general if net.transitions[index].policy != "restart")
         self._numbers: dict[frozenset[int], int] = {frozenset(): NO_CLOCKS}
         self.members: list[frozenset[int]] = [frozenset()]
 
@@ -34,6 +36,12 @@ class ClockSets:
                 renumbered[old] = self.number(self.members[old] | {clock})
             sets[where] = renumbered[sets[where]]
         return sets
+
+    def ageing_in(self, enabled: Array) -> Array:
+        """The clocks that can have an age in each marking: the enabled ones, and all that have a memory."""
+        if not self.with_memory:
+            return enabled
+        return np.array([self.number(own | self.with_memory) for own in list(self.members)], dtype=np.int32)[enabled]
 
     def surviving(self, running: Array, fired: Array, enabled_after: Array) -> Array:
         """For each firing, the `running` clocks that keep their age: not fired, not reset, and still enabled."""

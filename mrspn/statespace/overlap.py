@@ -13,7 +13,9 @@ _LONGEST_SHOWN = 40
 
 
 class Overlap(UnsupportedError):
-    """Clocks of different ages run together, which makes the process a GSMP. `cause` says which, and how."""
+    """Clocks of different ages run together, which makes the process a GSMP."""
+
+    reason = ""  # which two, and how they get there
 
 
 def describe_overlap(graph: ReducedGraph, arc: int) -> Overlap:
@@ -37,7 +39,10 @@ def describe_overlap(graph: ReducedGraph, arc: int) -> Overlap:
     names = [transitions[t].name for t in sequence]
     if len(names) > _LONGEST_SHOWN:
         names[_LONGEST_SHOWN // 2 : -_LONGEST_SHOWN // 2] = [f"({len(names) - _LONGEST_SHOWN} more)"]
-    return Overlap(f"{reason}, after the firing sequence {', '.join(names)}", survivor.origin)
+    reason += f", after the firing sequence {', '.join(names)}"
+    overlap = Overlap(f"the process is a GSMP, not an MRGP: {reason}", survivor.origin)
+    overlap.reason = reason
+    return overlap
 
 
 def _shortest_firings(graph: ReachabilityGraph, start: int, goal: int, passable: Array) -> list[int]:

@@ -28,6 +28,9 @@ class _Group:
 
 def build_process(graph: ReducedGraph, stopped: Array | None = None) -> Process:
     """The process of the net; in the markings `stopped` it stays for ever. Raises Overlap for a GSMP."""
+    for transition in graph.net.transitions:
+        if transition.delay and (transition.policy != "restart" or transition.speed.constant != 1):
+            raise UnsupportedError("this needs the policy restart and the speed 1", transition.origin)
     size = len(graph.markings)
     stopped = np.zeros(size, dtype=bool) if stopped is None else stopped
     running = np.where(stopped, NO_CLOCKS, graph.running)
@@ -82,7 +85,9 @@ class _Builder:
 
         def into_new_periods(arcs: Array, owner: Array, rows: int, scale: Array | float = 1.0) -> Sparse:
             starts = starts_of(np.bincount(owner, minlength=rows))
-            return sparse.csr_array((graph.values[arcs] * scale, start_state[graph.targets[arcs]], starts), (rows, size))
+            return sparse.csr_array(
+                (graph.values[arcs] * scale, start_state[graph.targets[arcs]], starts), (rows, size)
+            )
 
         periods, inner, exits, overlaps = [], [], [], []
         for group, offset in zip(groups, offsets, strict=False):
@@ -137,8 +142,6 @@ class _Builder:
         markings, laws, columns = self.graph.markings.take(entries), [], []
         for index in transitions:
             transition = self.graph.net.transitions[index]
-            if transition.policy != "restart" or transition.speed.constant != 1:
-                raise UnsupportedError("only the policy restart, at speed 1, can be solved", transition.origin)
             assert transition.delay is not None
             distinct, which = transition.delay.distributions(markings)
             laws.append(distinct)
@@ -157,7 +160,10 @@ class _Builder:
         indices = [group.transitions[racer] for racer in finish.due]
         if len(indices) == 1:
             return {indices[0]: np.ones(len(group.members))}
-        due, markings = [self.graph.net.transitions[index] for index in indices], self.graph.markings.take(group.members)
+        due, markings = (
+            [self.graph.net.transitions[index] for index in indices],
+            self.graph.markings.take(group.members),
+        )
         priorities = np.array([transition.priority.checked(markings) for transition in due])
         weights = np.array([t.weight.checked(markings, least=0) for t in due]) * (priorities == priorities.max(axis=0))
         totals = weights.sum(axis=0)

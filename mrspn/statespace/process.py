@@ -141,7 +141,9 @@ class Rewards:
 
     def scale(self, times: Array) -> Array:
         """By how much a column can change at each time if all probability goes astray."""
-        return np.where(self.cumulative, np.outer(times, self.largest_rates), self.largest_rates) + self.largest_impulses
+        return (
+            np.where(self.cumulative, np.outer(times, self.largest_rates), self.largest_rates) + self.largest_impulses
+        )
 
     def earned(self, stay: Array, fired: list[Array]) -> Array:
         """What the times `stay` in the states and the numbers `fired` of each ending earn, row by row."""

@@ -73,7 +73,9 @@ def explore(net: Definition, max_markings: int = MAX_MARKINGS) -> ReachabilityGr
     arcs = int(store.starts[count])
     starts = store.starts[: count + 1].astype(np.int32 if arcs < 2**31 else np.int64)
     markings = PackedMarkings(layout, store.keys[:count])
-    return ReachabilityGraph(markings, store.vanishing[:count], starts, _cut(store.targets, arcs), _cut(store.fired, arcs))
+    return ReachabilityGraph(
+        markings, store.vanishing[:count], starts, _cut(store.targets, arcs), _cut(store.fired, arcs)
+    )
 
 
 def _first_layout(net: Definition) -> Layout:
@@ -113,7 +115,9 @@ def _with_room(store: Store, transitions: int) -> Store:
     markings = int(store.counts[FOUND]) + transitions
     if markings > len(store.keys):
         length = max(64, 1 << markings.bit_length())
-        grown = {name: _grown(getattr(store, name), length + (name == "starts")) for name in ("keys", "vanishing", "starts")}
+        grown = {
+            name: _grown(getattr(store, name), length + (name == "starts")) for name in ("keys", "vanishing", "starts")
+        }
         store = _rehashed(store._replace(**grown))
     return store
 

@@ -36,12 +36,12 @@ class ReducedGraph:
     markings: PackedMarkings
     initial: Array  # a probability for each marking
     clocks: ClockSets
-    running: Array  # the set of clocks in each marking
+    running: Array  # the set of general transitions that each marking enables
     starts: Array
     targets: Array
     fired: Array  # the timed transition
     values: Array  # its rate, or 1 if it is general, times the probability of this outcome
-    kept: Array  # the set of clocks that keep their age
+    kept: Array  # the set of clocks that keep their age; one with a memory is in it unless it fires or is reset
 
     @cached_property
     def tangible(self) -> Array:
@@ -75,8 +75,9 @@ class ReducedGraph:
 def reduce(net: Definition, full: ReachabilityGraph) -> ReducedGraph:
     values, clocks, size = arc_values(net, full), ClockSets(net), len(full.markings)
     enabled = clocks.enabled_in(full.markings)
-    if enabled.any():
-        kept = clocks.surviving(np.repeat(enabled, np.diff(full.starts)), full.fired, enabled[full.targets])
+    ageing = clocks.ageing_in(enabled)
+    if ageing.any():
+        kept = clocks.surviving(np.repeat(ageing, np.diff(full.starts)), full.fired, ageing[full.targets])
     else:
         kept = np.broadcast_to(np.int32(NO_CLOCKS), len(values))
     if not full.vanishing.any():
@@ -90,7 +91,7 @@ def reduce(net: Definition, full: ReachabilityGraph) -> ReducedGraph:
     timed, sources = entries_of_rows(full.starts, tangible)
     ends = kept[timed].astype(np.int64) * size + full.targets[timed]
     passing = full.vanishing[full.targets[timed]]
-    paths = VanishingPaths(net, full, values, clocks, enabled, ends[passing])
+    paths = VanishingPaths(net, full, values, clocks, ageing, ends[passing])
     outcomes, rows = paths.outcomes, paths.row_of(ends[passing])
 
     # Each arc into a vanishing marking becomes one arc for each way in which the immediate firings can end.

@@ -107,13 +107,17 @@ def expand(rules: Rules, fields: Array, store: Store, until: int) -> int:
                         return BAD_VALUE
                     allowed = (tokens[arcs[arc, 0]] >= count) == (arcs[arc, 2] == 1)
             if allowed and transitions[t, IMMEDIATE]:
-                value = 1.0 if transitions[t, PRIORITY] == NONE else run(bytecode, transitions[t, PRIORITY], tokens, stack)
+                value = (
+                    1.0 if transitions[t, PRIORITY] == NONE else run(bytecode, transitions[t, PRIORITY], tokens, stack)
+                )
                 if not np.isfinite(value):
                     return BAD_VALUE
                 if value > highest:
                     enabled, highest = 0, value
                 is_vanishing, allowed = True, value == highest
-            if allowed and (transitions[t, ACTIVE] == NONE or run(bytecode, transitions[t, ACTIVE], tokens, stack) != 0):
+            if allowed and (
+                transitions[t, ACTIVE] == NONE or run(bytecode, transitions[t, ACTIVE], tokens, stack) != 0
+            ):
                 chosen[enabled] = t
                 enabled += 1
 

@@ -1,0 +1,178 @@
+"""Several designs, or several methods, side by side."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from mrspn.analyses.display import Displayable, plain
+from mrspn.analyses.results import Result
+from mrspn.analyses.solve import MeasureChoice, select_measures, solve_with, times_of, warn_if_short
+from mrspn.errors import InputError, Origin, suggestion
+from mrspn.model.net import Net, definition_of
+from mrspn.model.units import same_unit, units_per_year
+from mrspn.solvers.interface import Settings
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+    from mrspn.output.tables import View
+
+_LESS_IS_BETTER = re.compile(
+    r"unavail|unreliab|down|outage|pfd|pfh|cost|loss|lost|risk|accident|late|wait|length|full|block|completion|repair"
+    r"|^fail|^unsafe|^queue"
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison(Displayable, Mapping[str, Result]):
+    """The result of each design by its label, in the order given."""
+
+    results: dict[str, Result]
+    measures: tuple[str, ...]
+    ranked_by: str
+    best: str  # "highest" or "lowest"
+
+    @property
+    def ranks(self) -> dict[str, int]:
+        """The rank of each design, best first. Designs that their errors cannot tell apart share one."""
+        sign = -1 if self.best == "highest" else 1
+        scores = {label: result[self.ranked_by] for label, result in self.results.items()}
+        order = sorted(scores, key=lambda label: (np.isnan(scores[label].steady), sign * scores[label].steady))
+        ranks = {order[0]: 1}
+        for position, (before, label) in enumerate(pairwise(order), 2):
+            a, b = scores[before], scores[label]
+            tied = a.steady == b.steady or abs(a.steady - b.steady) <= a.steady_error + b.steady_error
+            ranks[label] = ranks[before] if tied else position
+        return ranks
+
+    @property
+    def downtime_per_year(self) -> dict[str, float]:
+        """The long-run downtime in each net's time unit, if that is known and an availability is compared."""
+        first = next(iter(self.results.values()))
+        candidates = [name for name in (self.ranked_by, *self.measures) if re.search("availab|pfd", name.casefold())]
+        name = next((name for name in candidates if first[name].is_probability), None)
+        if name is None:
+            return {}
+        is_downtime = bool(_LESS_IS_BETTER.search(name.casefold()))
+        return {
+            label: year * (result[name].steady if is_downtime else 1 - result[name].steady)
+            for label, result in self.results.items()
+            if (year := units_per_year(result.net.time_unit))
+        }
+
+    @property
+    def converged(self) -> bool:
+        return all(result.converged for result in self.results.values())
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return tuple(f"{label}: {text}" for label, result in self.results.items() for text in result.warnings)
+
+    def __getitem__(self, label: str) -> Result:
+        return self.results[label]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.results)
+
+    def __len__(self) -> int:
+        return len(self.results)
+
+    def to_dict(self) -> dict[str, Any]:
+        downtime = self.downtime_per_year
+        ranking = [
+            {"rank": n, "net": label, "downtime_per_year": downtime.get(label)} for label, n in self.ranks.items()
+        ]
+        return {
+            "measures": list(self.measures),
+            "ranked_by": self.ranked_by,
+            "best": self.best,
+            "ranking": plain(ranking),
+            "converged": self.converged,
+            "nets": {label: result.to_dict() for label, result in self.results.items()},
+        }
+
+    def plot(self, path: str | PathLike[str] | None = None, *, log: bool = False, ax: "Axes | None" = None) -> "Figure":
+        """Draw the designs together, one panel for each measure. The arguments are those of `Result.plot`."""
+        from mrspn.output.solution_plots import plot_comparison
+
+        return plot_comparison(self, path, log, ax)
+
+    def _view(self) -> "View":
+        from mrspn.output.solution_tables import comparison_view
+
+        return comparison_view(self)
+
+
+def compare(
+    nets: Net | Sequence[Net] | Mapping[str, Net],
+    times: Any = None,
+    *,
+    measures: MeasureChoice = None,
+    method: str | Sequence[str] = "auto",
+    rank_by: str | None = None,
+    best: str | None = None,
+    **options: Any,
+) -> Comparison:
+    """Solve the measures that the nets share, and rank the nets by the steady value of `rank_by` (the first).
+
+    `best` is "highest" or "lowest"; by default it is guessed from the measure's name. With several methods, each net
+    is solved by each. The other options are those of `solve`.
+    """
+    labelled = label_nets(nets)
+    _check_units(labelled)
+    chosen = {label: select_measures(net, measures) for label, net in labelled.items()}
+    name_lists = [names for _, names in chosen.values()]
+    shared = [name for name in name_lists[0] if all(name in names for names in name_lists)]
+    if not shared:
+        raise InputError("the nets share no measure; give one to all of them with --measure NAME=EXPR")
+    ranked_by = shared[0] if rank_by is None else rank_by
+    if ranked_by not in shared:
+        raise InputError(f"'{ranked_by}' is not compared{suggestion(ranked_by, shared)}", Origin(entry="rank_by"))
+    if best not in (None, "highest", "lowest"):
+        raise InputError(f"expected highest or lowest, but found '{best}'", Origin(entry="best"))
+    grid = next((grid for net in labelled.values() if len(grid := times_of(net, times))), np.empty(0))
+    methods = list(dict.fromkeys([method] if isinstance(method, str) else method)) or ["auto"]
+    results = {}
+    for label, (net, _) in chosen.items():
+        for name in methods:
+            full_label = label if len(methods) == 1 else name if len(chosen) == 1 else f"{label} ({name})"
+            results[full_label] = solve_with(net, shared, grid, Settings(method=name.casefold(), **options))
+            warn_if_short(results[full_label])
+    return Comparison(results, tuple(shared), ranked_by, best or default_direction(ranked_by))
+
+
+def default_direction(measure: str) -> str:
+    return "lowest" if _LESS_IS_BETTER.search(measure.casefold()) else "highest"
+
+
+def label_nets(nets: Net | Sequence[Net] | Mapping[str, Net]) -> dict[str, Net]:
+    """Nets by their names; where those are equal, by their files, or else by their positions."""
+    if not nets:
+        raise InputError("there are no nets to compare")
+    if isinstance(nets, Mapping):
+        return dict(nets)
+    nets = [nets] if isinstance(nets, Net) else list(nets)
+    labels = [definition_of(net).name for net in nets]
+    files = [Path(definition_of(net).origin.file).stem for net in nets]
+    for marks in (files, range(1, len(nets) + 1)):
+        counts = Counter(labels)
+        marked = [f"{name} ({mark})" if counts[name] > 1 else name for name, mark in zip(labels, marks, strict=True)]
+        if len(set(marked)) == len(nets):
+            break
+    return dict(zip(marked, nets, strict=True))
+
+
+def _check_units(nets: Mapping[str, Net]) -> None:
+    timed = [(label, net) for label, net in nets.items() if definition_of(net).time_unit]
+    for label, net in timed[1:]:
+        if not same_unit(net.time_unit, timed[0][1].time_unit):
+            cause = f"{label} counts time in {net.time_unit}, but {timed[0][0]} in {timed[0][1].time_unit}"
+            raise InputError(cause, Origin(definition_of(net).origin.file, entry="time_unit"))

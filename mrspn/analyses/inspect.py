@@ -1,0 +1,86 @@
+"""What kind of model a net is, without solving it."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from mrspn.analyses.display import Displayable, plain
+from mrspn.model.net import Net, definition_of
+from mrspn.numerics.arrays import row_of_each_entry
+from mrspn.solvers.interface import Settings
+from mrspn.statespace.diagnostics import dead_transitions, warnings_about
+from mrspn.statespace.invariants import invariants
+from mrspn.statespace.overlap import Overlap
+from mrspn.statespace.periods import build_process
+from mrspn.statespace.process import Process
+from mrspn.statespace.reachability import MAX_MARKINGS, explore
+from mrspn.statespace.reduced import ReducedGraph, reduce
+
+if TYPE_CHECKING:
+    from mrspn.output.tables import View
+
+
+@dataclass(frozen=True, eq=False)
+class Inspection(Displayable):
+    net: Net
+    process: str
+    reason: str
+    markings: dict[str, int]
+    arcs: int
+    regeneration_states: int | None
+    deadlocks: int  # markings in which nothing can fire
+    bounds: dict[str, int]  # the most tokens that each place holds
+    dead_transitions: tuple[str, ...]
+    place_invariants: list[dict[str, int]] | None  # None if there are too many to list
+    transition_invariants: list[dict[str, int]] | None
+    warnings: tuple[str, ...]
+
+    def to_dict(self) -> dict[str, Any]:
+        return plain({**vars(self), "net": self.net.name})
+
+    def _view(self) -> "View":
+        from mrspn.output.structure_tables import inspection_view
+
+        return inspection_view(self)
+
+
+def inspect(net: Net, *, max_markings: int = MAX_MARKINGS) -> Inspection:
+    """Validate a net, count its markings and say which process it is, and why."""
+    definition = definition_of(net)
+    full = explore(definition, Settings(max_markings=max_markings).max_markings)
+    graph, process = reduce(definition, full), None
+    try:
+        process = build_process(graph)
+        kind, reason = process.classification, _reason(graph, process)
+    except Overlap as overlap:
+        kind, reason = "GSMP", overlap.reason
+    place_invariants, transition_invariants = invariants(definition, full)
+    return Inspection(
+        net=net,
+        process=kind,
+        reason=reason,
+        markings=full.counts,
+        arcs=len(full.targets),
+        regeneration_states=None if process is None else int(process.is_entry.sum()),
+        deadlocks=int((np.diff(full.starts) == 0).sum()),
+        bounds={name: int(full.markings.tokens(place).max()) for place, name in enumerate(definition.places)},
+        dead_transitions=tuple(dead_transitions(graph, process)),
+        place_invariants=place_invariants,
+        transition_invariants=transition_invariants,
+        warnings=tuple(warnings_about(graph, process, definition.measures)),
+    )
+
+
+def _reason(graph: ReducedGraph, process: Process) -> str:
+    if not process.endings:
+        return "every timed transition that can be enabled is exponential"
+    if not process.inner.nnz:
+        return "every change of marking restarts all clocks"
+    source, target = process.marking_of[[row_of_each_entry(process.inner.indptr)[0], process.inner.indices[0]]]
+    arcs = np.arange(graph.starts[source], graph.starts[source + 1])
+    arc = arcs[(graph.targets[arcs] == target) & (graph.kept[arcs] == graph.running[source])][0]
+    mover, clock = (
+        graph.net.transitions[t].name for t in (graph.fired[arc], min(graph.clocks.members[graph.kept[arc]]))
+    )
+    return f"'{mover}' can fire while the clock of '{clock}' runs, and clocks of different ages never run together"

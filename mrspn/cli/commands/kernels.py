@@ -1,0 +1,20 @@
+import click
+
+import mrspn
+from mrspn.cli import options
+from mrspn.cli.delivery import deliver
+
+
+def _complex(text: str) -> complex:
+    return complex(text.replace(" ", "").replace("i", "j"))
+
+
+@click.command("kernels")
+@options.net
+@click.option("--time", type=float, metavar="T", help="Show K(T) and E(T).")
+@click.option("--s", type=_complex, metavar="S", help="Show the Laplace-Stieltjes transforms at S, such as 0.1+2j.")
+@options.loading
+@options.writing
+def command(net: str, time: float | None, s: complex | None, format_name: str | None, output: str | None) -> None:
+    """The global and local kernels K and E of a small net."""
+    deliver(mrspn.kernels(options.open_net(net), time=time, s=s), format_name, output)

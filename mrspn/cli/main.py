@@ -1,0 +1,63 @@
+"""The entry point: finds the command, and turns errors into messages and exit statuses."""
+
+import os
+import pkgutil
+import sys
+import warnings
+from importlib import import_module
+
+import click
+
+from mrspn import __version__
+from mrspn.cli import commands
+from mrspn.errors import AccuracyWarning, MrspnError, suggestion
+
+BAD_INPUT = 2
+INTERRUPTED = 130
+
+
+class _Commands(click.Group):
+    """Imports only the command that is run."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return sorted(module.name for module in pkgutil.iter_modules(commands.__path__))
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        known = self.list_commands(ctx)
+        if cmd_name not in known and not ctx.resilient_parsing:
+            raise click.UsageError(f"unknown command '{cmd_name}'{suggestion(cmd_name, known)}", ctx)
+        return import_module(f"{commands.__name__}.{cmd_name}").command if cmd_name in known else None
+
+    def invoke(self, ctx: click.Context) -> object:
+        from mrspn.cli.progress import progress_on_terminal
+
+        try:
+            with warnings.catch_warnings(), progress_on_terminal():
+                warnings.simplefilter("ignore", AccuracyWarning)  # the commands print it among the result's warnings
+                return super().invoke(ctx)
+        except MrspnError as error:
+            message, status = f"error: {error}", BAD_INPUT
+        except MemoryError:
+            message, status = "error: there is not enough memory for this net", BAD_INPUT
+        except KeyboardInterrupt:
+            message, status = "interrupted", INTERRUPTED
+        click.echo(message, err=True)
+        ctx.exit(status)
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
+@click.version_option(__version__, prog_name="mrspn")
+def cli() -> None:
+    """Solve Markov-regenerative stochastic Petri nets, with an error beside every number.
+
+    Try: mrspn example parallel > net.yaml; mrspn solve net.yaml
+    """
+
+
+def main() -> None:
+    # The dense matrices here are small. Threads of the linear algebra library would only spin, and slow the start.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):  # files and pipes get UTF-8, as net files must be
+            stream.reconfigure(encoding=stream.encoding if stream.isatty() else "utf-8", errors="replace")
+    cli(prog_name="mrspn")

@@ -1,0 +1,116 @@
+"""The options that commands share, and what they mean."""
+
+from collections.abc import Callable, Iterable
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from mrspn.errors import InputError, Origin
+from mrspn.solvers.registry import METHODS
+
+if TYPE_CHECKING:
+    from mrspn.model.net import Net
+
+Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
+FORMATS = ("table", "csv", "json")
+FILE = click.Path(readable=False)  # the readers say what is wrong with it
+
+
+def together(*decorators: Decorator) -> Decorator:
+    def apply(function: Callable[..., Any]) -> Callable[..., Any]:
+        for decorator in reversed(decorators):
+            function = decorator(function)
+        return function
+
+    return apply
+
+
+def assignments(texts: Iterable[str], option: str) -> dict[str, str]:
+    """Texts of the form NAME=VALUE."""
+    pairs = [text.partition("=") for text in texts]
+    for name, sign, value in pairs:
+        if not (name.strip() and value.strip()):
+            raise InputError(f"expected NAME=VALUE, but found '{name}{sign}{value}'", Origin(entry=option))
+    return {name.strip(): value.strip() for name, _, value in pairs}
+
+
+def _remember(context: click.Context, parameter: click.Parameter, value: Any) -> None:
+    context.meta[f"mrspn.{parameter.name}"] = value
+
+
+def open_net(path: str) -> "Net":
+    """The net in a file, as the options in `loading` ask for it."""
+    return open_nets([path])[0]
+
+
+def open_nets(paths: Iterable[str]) -> "list[Net]":
+    """Each net takes those of the parameters from --set that it has; one that none has is an error."""
+    from mrspn.formats.loading import load_all
+
+    given = click.get_current_context().meta
+    return load_all(list(paths), assignments(given["mrspn.set"], "--set"))
+
+
+def _measures(context: click.Context, parameter: click.Parameter, texts: tuple[str, ...]) -> dict[str, Any] | None:
+    from mrspn.formats.netfile import parse
+    from mrspn.model.document import Node
+
+    chosen: dict[str, Any] = {}
+    for text in texts:
+        name, sign, body = (part.strip() for part in text.partition("="))
+        origin = Origin(entry=f"--measure {name}")
+        if sign and (not name or body.startswith("=") or name.endswith(("<", ">", "!"))):
+            raise InputError(f"name the measure, as in --measure 'p={text}'", Origin(entry="--measure"))
+        chosen[name] = None if not sign else parse(body, origin) if body.startswith("{") else Node(body, origin)
+    return chosen or None
+
+
+def _output_file(context: click.Context, parameter: click.Parameter, path: str | None) -> str | None:
+    if path is not None:
+        from mrspn.formats.files import check_writable, format_of
+
+        check_writable(path)
+        if parameter.name == "plot":
+            format_of(path, ("png", "svg", "pdf"))
+    return path
+
+
+def given(options: dict[str, Any]) -> dict[str, Any]:
+    """The options that were given, so that the functions' own defaults apply to the rest."""
+    return {name: value for name, value in options.items() if value is not None}
+
+
+net = click.argument("net", type=FILE)
+nets = click.argument("nets", type=FILE, nargs=-1, required=True)
+loading = click.option("--set", multiple=True, metavar="NAME=VALUE", expose_value=False, callback=_remember,
+                       help="Change a parameter. Repeatable.")  # fmt: skip
+times = click.option("--times", metavar="GRID", help="Times such as 0:50:0.25 or 1,5,20. Default: those of the net.")
+measures = click.option("--measure", "measures", multiple=True, metavar="NAME[=EXPR]", callback=_measures,
+                        help="Choose a measure of the net, or define one. Repeatable.")  # fmt: skip
+METHOD = click.Choice(METHODS, case_sensitive=False)
+method = click.option("--method", type=METHOD, metavar="NAME", help=f"One of {', '.join(METHODS)}. Default: auto.")
+tol = click.option("--tol", type=float, metavar="TOL", help="Aim at an error of TOL * max(1, |value|). Default: 1e-8.")
+max_markings = click.option(
+    "--max-markings", type=int, metavar="N", help="Give up beyond N markings. Default: 20000000."
+)
+solving = together(
+    tol,
+    click.option("--digits", type=int, metavar="N", help="Invert the transform of a small net with N digits."),
+    max_markings,
+    click.option("--stages", type=int, metavar="N", help="Phases for each delay of the method phase-type."),
+    click.option("--seed", type=int, metavar="N", help="The seed of a simulation. Default: 0."),
+    click.option("--budget", type=float, metavar="FIRINGS", help="End a simulation after about so many firings."),
+    click.option("--jobs", type=int, metavar="N", help="Work on N cores. Default: all."),
+    click.option("--scheduler", metavar="ADDRESS", help="Work on the Dask cluster of this scheduler."),
+)
+output = click.option("-o", "--output", type=FILE, metavar="FILE", callback=_output_file,
+                      help="Write to FILE in place of standard output.")  # fmt: skip
+writing = together(
+    click.option("--format", "format_name", type=click.Choice(FORMATS, case_sensitive=False),
+                 help="Default: as the name after -o says, or else table."),
+    output,
+)  # fmt: skip
+plot = click.option(
+    "--plot", type=FILE, metavar="FILE", callback=_output_file, help="Draw to a .png, .svg or .pdf file."
+)
+log = click.option("--log", is_flag=True, help="Plot probabilities by their distance from 0 or 1, on a log scale.")

@@ -1,0 +1,87 @@
+"""The look of all plots, and how they are saved. pyplot is never imported, so no screen is needed."""
+
+import io
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from os import PathLike
+from typing import Any
+
+import matplotlib
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from mrspn.formats.files import format_of, write_whole
+from mrspn.output.renderers import printable
+
+PLOT_FORMATS = ("png", "svg", "pdf")
+# Okabe and Ito's colours, which stay apart for colour-blind readers; the dashes keep lines apart in greyscale.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#000000", "#E69F00", "#56B4E9")
+_DASHES = ("solid", (0, (5, 1.8)), (0, (6, 1.5, 1.2, 1.5)), (0, (1.2, 1.2)), (0, (9, 2)), (0, (4, 1.2, 1, 1.2, 1, 1.2)))
+_STYLE: dict[Any, Any] = {
+    "font.size": 10,
+    "axes.titlesize": 10.5,
+    "axes.titlelocation": "left",
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.formatter.useoffset": False,
+    "axes.formatter.limits": (-4, 7),
+    "grid.color": "#E4E4E4",
+    "lines.linewidth": 1.7,
+    "legend.frameon": False,
+    "legend.fontsize": 9,
+    "legend.handlelength": 2.8,
+    "svg.fonttype": "none",
+    "svg.hashsalt": "mrspn",
+    "pdf.fonttype": 42,
+}
+
+
+class NotebookFigure(Figure):
+    """Shows itself in a notebook, although pyplot does not know it."""
+
+    def _repr_png_(self) -> bytes:
+        return render(self, "png", dpi=100)
+
+
+def line_style(index: int) -> dict[str, Any]:
+    return {"color": COLOURS[index % len(COLOURS)], "linestyle": _DASHES[index % len(_DASHES)]}
+
+
+def literal(text: str) -> str:
+    """The user's text as a label: dollar signs start no formula, and an underscore hides no legend entry."""
+    text = printable(text).replace("$", r"\$")
+    return f"\u200b{text}" if text.startswith("_") else text
+
+
+@contextmanager
+def drawing(
+    panels: int, path: str | PathLike[str] | None, ax: Axes | None = None, title: str = ""
+) -> Iterator[tuple[Figure, Sequence[Axes]]]:
+    """A figure with so many panels, saved to `path` at the end. With `ax` there is just that one panel."""
+    with matplotlib.rc_context(_STYLE):
+        figure: Any
+        if ax is None:
+            columns = 1 if panels == 1 else 2
+            rows = -(-panels // columns)
+            figure = NotebookFigure(figsize=(7, 4.2) if panels == 1 else (10.5, 3.3 * rows + 0.5), layout="constrained")
+            axes = [figure.add_subplot(rows, columns, index + 1) for index in range(panels)]
+            if title:
+                figure.suptitle(literal(title), x=0.01, ha="left", fontweight="bold", wrap=True)
+        else:
+            figure, axes = ax.figure, [ax]
+        yield figure, axes
+    if path is not None:
+        write_whole(path, render(figure, format_of(path, PLOT_FORMATS)))
+
+
+def render(figure: Figure, file_format: str, dpi: int = 160) -> bytes:
+    """The same bytes for the same figure: no date is written."""
+    buffer = io.BytesIO()
+    metadata = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}.get(file_format)
+    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        figure.savefig(buffer, format=file_format, dpi=dpi, metadata=metadata)
+    return buffer.getvalue()
