@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from mrspn.errors import Origin
+from mrspn.errors import InputError, Origin
+from mrspn.model.chains import Chain, read_chain
 from mrspn.model.document import Node
 from mrspn.model.expressions import Scope
 from mrspn.model.grids import read_grid
@@ -13,8 +14,8 @@ from mrspn.numerics.arrays import Array
 
 FORMAT_VERSION = 1
 SECTIONS = (
-    "format", "name", "description", "time_unit", "times", "parameters", "places", "transitions", "formulas",
-    "measures", "levels",
+    "format", "name", "description", "time_unit", "times", "parameters", "places", "states", "transitions",
+    "formulas", "measures", "levels",
 )  # fmt: skip
 MAX_TOKENS = 2**53
 
@@ -33,25 +34,30 @@ class Definition:
     measures: tuple[Measure, ...]
     levels: Node  # as written
     scope: Scope  # parameters, places and formulas
+    chain: Chain | None = None  # if it was written with `states`; these are then the first places
 
     def measure(self, name: str, node: Node) -> Measure:
         """Read one more measure of this net."""
-        return read_measure(name, node, self.scope, [transition.name for transition in self.transitions])
+        return _read_measure(name, node, self.scope, self.transitions, self.chain)
 
 
 def read_definition(document: Node) -> Definition:
     _check_version(document)
-    given = document.fields(SECTIONS, required=["places"])
+    given = document.fields(SECTIONS)
     sections = {key: given.get(key, Node("", document.origin)) for key in SECTIONS}
     constants, parameters = Scope().define(sections["parameters"].entries())
     values = {name: expression.number() for name, expression in parameters.items()}
+    chain = _read_chain_if_any(document, given, constants, [*values, *sections["formulas"].entries()])
+    if chain:
+        sections.update(places=chain.places, transitions=chain.transitions)
     initial = _read_places(sections["places"], constants, values)
     places = {name: index for index, name in enumerate(initial)}
-    scope = constants.extended({name: (("place", index),) for name, index in places.items()})
+    own_places = list(chain.states if chain else places)
+    scope = constants.extended({name: (("place", places[name]),) for name in own_places})
     scope, _ = scope.define(sections["formulas"].entries())
     transitions = read_transitions(sections["transitions"], scope, places)
-    names = [transition.name for transition in transitions]
-    measures = tuple(read_measure(name, node, scope, names) for name, node in sections["measures"].entries().items())
+    written = sections["measures"].entries()
+    measures = tuple(_read_measure(name, node, scope, transitions, chain) for name, node in written.items())
     origin = Origin(document.origin.file)
     return Definition(
         origin=origin,
@@ -63,10 +69,47 @@ def read_definition(document: Node) -> Definition:
         places=tuple(places),
         initial=tuple(initial.values()),
         transitions=transitions,
-        measures=measures or default_measures(list(places), names, origin),
+        measures=measures or default_measures(own_places, _own_names(transitions, chain), origin),
         levels=sections["levels"],
         scope=scope,
+        chain=chain,
     )
+
+
+def as_petri_net(document: Node) -> Node:
+    """The document with `places`, for those who need a chain written out as the net that it becomes."""
+    definition = read_definition(document)
+    if definition.chain is None:
+        return document
+    kept = {key: node for key, node in document.entries().items() if key.casefold() not in ("states", "transitions")}
+    return Node(
+        {**kept, "places": definition.chain.places, "transitions": definition.chain.transitions}, document.origin
+    )
+
+
+def _read_chain_if_any(document: Node, given: dict[str, Node], constants: Scope, taken: list[str]) -> Chain | None:
+    if "states" not in given:
+        if "places" not in given:
+            raise document.error("'places' is missing; a chain has 'states' instead")
+        return None
+    if "places" in given:
+        raise given["states"].error("give 'places' for a net or 'states' for a chain, but not both")
+    return read_chain(given["states"], given.get("transitions", Node("", document.origin)), constants, taken)
+
+
+def _own_names(transitions: tuple[Transition, ...], chain: Chain | None) -> list[str]:
+    return list(chain.jumps) if chain else [transition.name for transition in transitions]
+
+
+def _read_measure(
+    name: str, node: Node, scope: Scope, transitions: tuple[Transition, ...], chain: Chain | None
+) -> Measure:
+    measure = read_measure(name, node, scope, _own_names(transitions, chain))
+    condition = measure.rate if measure.kind == "value" else measure.stop
+    if chain and condition and condition.constant is not None and condition.text in chain.states:
+        cause = f"{condition.text} is read as a number; for the state of that name write `{condition.text}`"
+        raise InputError(cause, condition.origin)
+    return measure
 
 
 def _check_version(document: Node) -> None:

@@ -54,6 +54,11 @@ class Net:
         return dict(zip(self._definition.places, self._definition.initial, strict=True))
 
     @property
+    def states(self) -> dict[str, float]:
+        """The initial probability of each state, if this is a chain. Its `places` are those of the net it becomes."""
+        return dict(self._definition.chain.states) if self._definition.chain else {}
+
+    @property
     def transitions(self) -> tuple[str, ...]:
         return tuple(transition.name for transition in self._definition.transitions)
 
@@ -88,6 +93,8 @@ class Net:
         return net_from, (self._document,)
 
     def __repr__(self) -> str:
+        if chain := self._definition.chain:
+            return f"<Net {self.name!r}: a chain of {len(chain.states)} states, {len(chain.jumps)} transitions>"
         return f"<Net {self.name!r}: {len(self.places)} places, {len(self.transitions)} transitions>"
 
 
