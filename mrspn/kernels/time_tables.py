@@ -5,12 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial import legendre
 from scipy import sparse
+from scipy.special import exprel
 
 from mrspn.errors import UnsupportedError
 from mrspn.kernels.assembly import TooLargeToAssemble, assemble_kernel, assemble_rewards
 from mrspn.kernels.operators import Kernels
 from mrspn.numerics import panels
-from mrspn.numerics.arrays import Array
+from mrspn.numerics.arrays import Array, chunks, dense
+from mrspn.numerics.lattice import SAME_INSTANT
 from mrspn.statespace.process import Process, Rewards
 
 
@@ -21,6 +23,7 @@ class Density:
     table: panels.Piecewise
     rows: Array
     columns: Array
+    is_memoryless: bool
 
 
 class TimeTables:
@@ -37,14 +40,33 @@ class TimeTables:
         ages = np.unique(np.concatenate([period.atoms[0] for period in self._kernels.periods]))
         weights = self._kernels.weights(lambda period: _atoms_at(ages, *period.atoms))
         self.atoms = ages, self._kernel.dense(weights)
+        self._is_memoryless = np.concatenate([np.full(len(p.entries), not p.finishes) for p in self._kernels.periods])
+        self._outflow, self._own_rates = process.outflow[process.is_entry], dense(rewards.rates)[process.is_entry]
+        self._first_period = self._tabulate_first_period(horizon)
 
-    def first_period(self, times: Array) -> Array:
-        """What the first period contributes to V: just after each time, but just before the last one."""
-        now, so_far = (
-            self._rewards.dense(np.vstack([weights(times[:-1]), weights(times[-1:], True)]))
-            for weights in (self._kernels.surviving, self._kernels.until)
-        )
-        return np.where(self._cumulative, so_far, now)
+    def carried(self, start: float, offsets: Array, latest: Array | None) -> Array:
+        """What V(start + offset) has from the first period: just after each time, but just before the last one.
+
+        A state without clocks has no memory, so its whole past is in `latest`, the value of V at `start`.
+        """
+        times, sides = start + offsets, np.append(np.ones(len(offsets) - 1), -1)
+        panel = self._first_period.panel_of(times * (1 + 4 * SAME_INSTANT * sides))
+        from_clocks = self._first_period.on_panels(panel, times[:, None]).reshape(len(times), self.states, -1)
+        latest = self._own_rates * ~self._cumulative if latest is None else latest
+        decay = np.outer(offsets, self._outflow)[..., None]
+        stay = offsets[:, None, None] * exprel(-decay) * self._own_rates * self._cumulative
+        return np.where(self._is_memoryless[:, None], np.exp(-decay) * latest + stay, from_clocks)
+
+    def _tabulate_first_period(self, horizon: float) -> panels.Piecewise:
+        """E(t) r for the instant columns, and what the first period has earned by t for the others."""
+        kernels = self._kernels
+        edges = np.unique(np.concatenate([[0.0, 2 * horizon], *(p.edges for p in kernels.periods if p.finishes)]))
+        ages = panels.nodes(edges[:-1], edges[1:])[0].ravel()
+        values = np.empty((len(ages), self.states, len(self._cumulative)))
+        for part in chunks(len(ages), kernels.size + values[0].size):
+            now, so_far = (self._rewards.dense(weights(ages[part])) for weights in (kernels.surviving, kernels.until))
+            values[part] = np.where(self._cumulative, so_far, now)
+        return panels.Piecewise(edges, values.reshape(len(edges) - 1, panels.ORDER, -1))
 
     def densities(self, narrowest: float) -> list[Density]:
         """The tables, with the panels below the age `narrowest` merged into one that has the same moments."""
@@ -61,7 +83,7 @@ class TimeTables:
             if len(filled):
                 table = panels.Piecewise(period.edges[: filled[-1] + 2], values[: filled[-1] + 1][..., entries])
                 rows, columns = self._kernel.rows[used[entries]], self._kernel.columns[used[entries]]
-                found.append(Density(_merged_below(table, narrowest / 100), rows, columns))
+                found.append(Density(_merged_below(table, narrowest / 100), rows, columns, not period.finishes))
         return found
 
 

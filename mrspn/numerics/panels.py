@@ -1,5 +1,6 @@
 """Functions as polynomials on panels: meshes that resolve them, integrals and Laplace transforms."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, cached_property
@@ -21,6 +22,24 @@ def gauss(order: int) -> tuple[Array, Array, Array]:
     points, weights = legendre.leggauss(order)
     to_series = np.linalg.inv(legendre.legvander(points, order - 1))
     return points, weights * (2 / weights.sum()), to_series
+
+
+@cache
+def _cosines_to_legendre(order: int) -> Array:
+    """P_n(cos θ) = Σ g_k g_(n-k) cos((n - 2k) θ) with g_k = C(2k, k) / 4^k."""
+    matrix = np.zeros((order, order))
+    for n in range(order):
+        for k in range(n + 1):
+            matrix[abs(n - 2 * k), n] += math.comb(2 * k, k) * math.comb(2 * (n - k), n - k) / 4**n
+    return matrix
+
+
+def legendre_basis(x: Array, order: int) -> Array:
+    """The first `order` Legendre polynomials at x, clipped to [-1, 1], along a new last axis."""
+    x = np.minimum(np.maximum(x, -1), 1)
+    if x.size > 400:
+        return legendre.legvander(x, order - 1)
+    return np.cos(np.arccos(x)[..., None] * np.arange(order)) @ _cosines_to_legendre(order)  # fewer calls
 
 
 def nodes(low: Array, high: Array, order: int = ORDER) -> tuple[Array, Array]:
@@ -136,8 +155,8 @@ class Piecewise:
 def evaluate_series(edges: Array, series: Array, panels: Array, x: Array) -> Array:
     """The Legendre series of `panels[i]` (panel, degree, column) at the points `x[i]`."""
     low, high = edges[panels][:, None], edges[panels + 1][:, None]
-    local = np.clip(2 * (x - low) / (high - low) - 1, -1, 1)
+    local = 2 * (x - low) / (high - low) - 1
     result = np.empty((*x.shape, series.shape[2]))
     for part in chunks(len(panels), series.shape[1] * max(x.shape[1], series.shape[2]), 100_000):
-        result[part] = legendre.legvander(local[part], series.shape[1] - 1) @ series[panels[part]]
+        result[part] = legendre_basis(local[part], series.shape[1]) @ series[panels[part]]
     return result

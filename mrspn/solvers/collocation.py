@@ -158,17 +158,17 @@ class _March:
         tables, order, states = self.tables, self.order, self.tables.states
         shares, to_series = _lobatto(order)
         offsets, edges = shares * width, np.append(self.edges - start, width)
-        known = tables.first_period(start + offsets)
+        known = tables.carried(start, offsets, self.series[-1].sum(axis=0).reshape(states, -1) if start else None)
         own = np.zeros((order, states, order, states))  # node, state, degree, next state
         self._add_atoms(offsets, edges, SAME_INSTANT * 8 * (start + width), known, own)
         for density in self.densities:
             self._add_density(density, offsets, edges, known, own)
         size = order * states
-        system = np.eye(size) - np.einsum("aidj,db->aibj", own, to_series, optimize=True).reshape(size, size)
+        system = np.eye(size) - (to_series.T @ own).reshape(size, size)
         factors, known = linalg.lu_factor(system, check_finite=False), known.reshape(size, -1)
         values = linalg.lu_solve(factors, known, check_finite=False)
         values += linalg.lu_solve(factors, known - system @ values, check_finite=False)  # for the small entries
-        self.spent += 1e-3 + 3e-11 * size**3 + 2e-8 * size**2
+        self.spent += 3e-4 + 3e-11 * size**3 + 2e-8 * size**2
         return to_series @ values.reshape(order, -1)
 
     def _add_atoms(self, offsets: Array, edges: Array, slack: float, known: Array, own: Array) -> None:
@@ -181,23 +181,24 @@ class _March:
         values = panels.evaluate_series(edges, self.series, panel[atom, node], earlier[atom, node, None])
         np.add.at(known, node, jumps[atom] @ values.reshape(len(atom), *known.shape[1:]))
         atom, node = np.nonzero(panel >= len(self.series))
-        basis = legendre.legvander((2 * earlier[atom, node] / edges[-1] - 1).clip(-1, 1), self.order - 1)
+        basis = panels.legendre_basis(2 * earlier[atom, node] / edges[-1] - 1, self.order)
         np.add.at(own, node, jumps[atom][:, :, None, :] * basis[:, None, :, None])
         self.spent += 2e-7 * panel.size * (self.order + known[0].size)
 
     def _add_density(self, density: Density, offsets: Array, edges: Array, known: Array, own: Array) -> None:
         """Integrate piece by piece, so that kernel and solution are both polynomials on each piece."""
         table, order, count = density.table, self.order, len(self.series)
-        near = edges[max(0, np.searchsorted(edges, -table.edges[-1]) - 1) : -1]
+        reach = 0 if density.is_memoryless else table.edges[-1]
+        near = edges[max(0, np.searchsorted(edges, -reach, side="right") - 1) : -1]
         cuts = np.hstack([np.broadcast_to(table.edges, (order, len(table.edges))), offsets[:, None] - near])
-        cuts = np.sort(cuts.clip(table.edges[0], np.minimum(table.edges[-1], offsets - edges[0])[:, None]), axis=1)
+        cuts = np.sort(cuts.clip(table.edges[0], np.minimum(table.edges[-1], offsets - near[0])[:, None]), axis=1)
         node, piece = np.nonzero(np.diff(cuts, axis=1) > 0)
         low, high = cuts[node, piece], cuts[node, piece + 1]
         ages, weights = panels.nodes(low, high, order)
         kernel = table.on_panels(table.panel_of((low + high) / 2), ages) * weights[..., None]
         panel = (np.searchsorted(edges, offsets[node] - (low + high) / 2, side="right") - 1).clip(0, count)
         local = 2 * ((offsets[node] - edges[panel])[:, None] - ages) / np.diff(edges)[panel, None] - 1
-        moments = legendre.legvander(local.clip(-1, 1), order - 1).transpose(0, 2, 1) @ kernel  # piece, degree, entry
+        moments = panels.legendre_basis(local, order).transpose(0, 2, 1) @ kernel  # piece, degree, entry
 
         # Pieces come by node and then by panel, so those of one pair are neighbours.
         firsts = np.flatnonzero(np.diff(node * (count + 1) + panel, prepend=-1))
@@ -213,4 +214,4 @@ class _March:
                 into = density.columns == state
                 found = past[into].reshape(into.sum(), order, -1) @ history[:, state]
                 known[:, density.rows[into]] += found.transpose(1, 0, 2)
-        self.spent += 5e-4 + ages.size * (1.2e-7 + 1.5e-8 * len(density.rows))
+        self.spent += 1.5e-4 + ages.size * (1.2e-7 + 1.5e-8 * len(density.rows))
