@@ -5,6 +5,7 @@ of a process is a module with `transient(problem) -> Estimate`. Either raises Un
 apply.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -17,6 +18,7 @@ from mrspn.statespace.reachability import MAX_MARKINGS
 SMALLEST_TOLERANCE = 1e-15
 RARE_DIGITS = 1e-6  # the relative error that small values keep at the default tolerance,
 RAREST = 1e-18  # down to this size
+EFFORT = 20.0
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,7 @@ class Settings:
     jobs: int | None = None
     budget: float | None = None
     scheduler: str | None = None
+    effort: float = EFFORT  # for each transient solve; see Problem
 
     def __post_init__(self) -> None:
         if not SMALLEST_TOLERANCE <= self.tol < 1:
@@ -58,6 +61,10 @@ class Answer:
 
     transient: Estimate | None
     steady: Estimate | None
+
+    @property
+    def estimates(self) -> tuple[Estimate | None, Estimate | None]:
+        return self.transient, self.steady
 
 
 @dataclass(frozen=True)
@@ -99,7 +106,7 @@ class Problem:
     tol: float
     digits: int | None = None
     # The work that a method may spend, in seconds by its own model of cost. No clock is read, so results repeat.
-    effort: float = 20.0
+    effort: float = EFFORT
 
     def at(self, chosen: Array | slice) -> "Problem":
         return replace(self, times=self.times[chosen])
@@ -122,3 +129,23 @@ def keep_better(best: Estimate, rows: Array | slice, values: Array, errors: Arra
     best.values[rows] = np.where(better, values, best.values[rows])
     best.errors[rows] = np.where(better, errors, best.errors[rows])
     return better
+
+
+def relabelled(answer: Answer, method: str) -> Answer:
+    return Answer(*(None if part is None else replace(part, method=method) for part in answer.estimates))
+
+
+def is_met(answer: Answer, tol: float) -> bool:
+    return all(bool(np.all(e.errors <= allowed_error(e.values, tol))) for e in answer.estimates if e is not None)
+
+
+def distance(first: Array, second: Array) -> Array:
+    """Equal infinite values agree; an undefined one agrees with nothing."""
+    with np.errstate(invalid="ignore"):
+        return np.where(first == second, 0.0, np.nan_to_num(np.abs(first - second), nan=np.inf, posinf=np.inf))
+
+
+def paired(first: Answer, second: Answer, combine: Callable[[Estimate, Estimate], Estimate]) -> Answer:
+    """Two answers for one measure made into one; what only one of them has is taken as it is."""
+    pairs = zip(first.estimates, second.estimates, strict=True)
+    return Answer(*(combine(one, other) if one and other else one or other for one, other in pairs))

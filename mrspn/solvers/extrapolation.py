@@ -1,0 +1,152 @@
+"""Delays as 8, 16, 32, ... stages, with Richardson extrapolation in 1/N.
+
+Where the answer is smooth its error is a series in 1/N. At a kink the series is in 1/√N, so errors are estimated as if
+each doubling gained no more than a factor √2. A value that may tend to the wrong limit gets an infinite error.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from mrspn.distributions.stages import BASE_STAGES, TAIL, is_sharp
+from mrspn.model.measures import Measure
+from mrspn.numerics.arrays import Array
+from mrspn.solvers.exact import phase_type_clocks, solve_all
+from mrspn.solvers.interface import Answer, Estimate, Settings, distance
+from mrspn.statespace.expansion import TooManyPhases, clock_laws, expand
+from mrspn.statespace.reduced import ReducedGraph
+from mrspn.statespace.synchrony import may_blur_a_jump, may_keep_in_step
+
+METHOD = "phase-type-extrapolation"
+_MAX_STAGES = 2048
+_MAX_STATES = 150_000
+_SECONDS = 1.5  # for the finest level, by the model of `_seconds`
+_SAFETY = 3.0  # above 1/(√2 - 1), the sum of all further changes at a kink
+_LEAST_LEVELS = 4
+_PROBES = np.array([0.09, 0.22, 0.41, 0.57, 0.71, 0.94])  # uneven, in units of one delay
+_PROBED_CYCLES = (2, 4, 8, 16)
+_STAGES_PER_CYCLE = 16  # with so many, a ripple keeps over a quarter of its height
+_RIPPLING = 0.4  # delays with a larger coefficient of variation smooth faster than their stages do
+
+
+def refinements(
+    graph: ReducedGraph,
+    clocks: Sequence[int],
+    measures: Sequence[Measure],
+    times: Array,
+    settings: Settings,
+    warnings: list[str],
+) -> Iterator[dict[str, Answer]]:
+    """Ever better answers with `clocks` as phases, for as long as they are cheap. The first errors are infinite."""
+    blur = _Blur(graph, clocks, times)
+    inner = replace(settings, tol=min(max(settings.tol / 300, 1e-10), 1e-6), effort=_SECONDS)
+    levels: list[dict[str, Answer]] = []
+    stages, before = BASE_STAGES, 0.0
+    while stages <= _MAX_STAGES:
+        try:
+            expanded = expand(graph, clocks, stages, min(settings.max_markings, _MAX_STATES))
+        except TooManyPhases:
+            if levels:
+                return
+            raise
+        seconds = _seconds(expanded, blur.times)
+        if levels and seconds > _SECONDS:
+            return
+        levels.append(solve_all(expanded, measures, blur.times, inner, [] if levels else warnings))
+        yield {m.name: blur.answer(m, [level[m.name] for level in levels], stages) for m in measures}
+        if before and seconds**2 / before > 1.5 * _SECONDS:
+            return
+        stages, before = 2 * stages, seconds
+
+
+def _seconds(graph: ReducedGraph, times: Array) -> float:
+    """A rough cost of solving an expansion. No clock is read, so results repeat."""
+    size, arcs = len(graph.markings), len(graph.values)
+    outflow = np.add.reduceat(np.append(graph.values, 0), graph.starts[:-1]).max()
+    jumps = outflow * times.max(initial=0)
+    if graph.running.any():
+        return 4e-6 * size**2 + 1e-4 * size
+    return 1.5e-5 * size + min(jumps * (1e-5 + 3e-9 * (arcs + 2 * size)), 4e-3 * size)
+
+
+def extrapolated(estimates: Sequence[Estimate]) -> Estimate:
+    """The best column of the Richardson table over doubling stages, for each value."""
+    column, noise = np.array([e.values for e in estimates]), np.array([e.errors for e in estimates])
+    values, errors = column[-1], np.full(column.shape[1:], np.inf)
+    with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
+        settles = _settles(column, noise)
+        for order in range(1, len(estimates) + 1):
+            if len(column) < 3:
+                break
+            last, previous = distance(column[-1], column[-2]), distance(column[-2], column[-3])
+            own = _SAFETY * np.maximum(last, previous / 2**order) + noise[-1] + noise[-2]
+            column = np.where(
+                np.isfinite(column[1:]), column[1:] + np.diff(column, axis=0) / (2**order - 1), column[1:]
+            )
+            noise = noise[1:] + (noise[1:] + noise[:-1]) / (2**order - 1)
+            better = own < errors
+            values, errors = np.where(better, column[-1], values), np.where(better, own, errors)
+    floor = 100 * TAIL * np.nan_to_num(np.abs(values), posinf=0.0)
+    return Estimate(values, np.where(settles, errors + floor, np.inf), METHOD)
+
+
+def _settles(column: Array, noise: Array) -> Array:
+    """Whether the changes have begun to shrink. Before that they say nothing about the distance to the limit."""
+    if len(column) < _LEAST_LEVELS:
+        return np.zeros(column.shape[1:], dtype=bool)
+    changes = distance(column[1:], column[:-1])
+    return changes[-1] <= changes[-3:-1].max(axis=0) / 1.3 + 2 * (noise[-1] + noise[-2])
+
+
+class _Blur:
+    """What stages hide: ties, jumps, and the ripple of a regular delay that recurs.
+
+    Stages damp a ripple of period d by exp(-2π² t / (N d)), so at a late time all levels can agree without it. It cannot
+    be higher there than at the latest times where it still shows, and those are solved as well.
+    """
+
+    def __init__(self, graph: ReducedGraph, clocks: Sequence[int], times: Array) -> None:
+        laws = clock_laws(graph)
+        blurred = set(clocks) - set(phase_type_clocks(graph, laws))
+        sharp = {clock for clock, own in laws.items() if any(map(is_sharp, own))}
+        self.doubts_steady = may_keep_in_step(graph, sharp, blurred)
+        self.doubts_transient = self.doubts_steady or may_blur_a_jump(graph, sharp, blurred)
+        regular = {
+            law.mean / (graph.net.transitions[clock].speed.constant or 1)
+            for clock in blurred
+            for law in laws[clock]
+            if clock in sharp or law.moment(2) < (1 + _RIPPLING**2) * law.mean**2
+        }
+        periods = np.unique(np.quantile(list(regular), [0, 0.5, 1], method="nearest")) if regular else []
+        self.windows = [
+            (period, cycles)
+            for period in periods
+            for cycles in _PROBED_CYCLES
+            if period * cycles < times.max(initial=0)
+        ]
+        self.count = len(times)
+        self.times = np.concatenate([times, *(period * (cycles - _PROBES) for period, cycles in self.windows)])
+
+    def answer(self, measure: Measure, levels: list[Answer], stages: int) -> Answer:
+        curves, limits = ([e for e in same if e] for same in zip(*(level.estimates for level in levels), strict=True))
+        curve, limit = (extrapolated(estimates) if estimates else None for estimates in (curves, limits))
+        if curve:
+            errors = np.maximum(curve.errors[: self.count], self._ripple(measure, curves, curve, stages))
+            doubtful = self.doubts_transient & (self.times[: self.count] > 0)
+            curve = Estimate(curve.values[: self.count], np.where(doubtful, np.inf, errors), METHOD)
+        if limit and self.doubts_steady:
+            limit = replace(limit, errors=np.array(np.inf))
+        return Answer(curve, limit)
+
+    def _ripple(self, measure: Measure, curves: list[Estimate], curve: Estimate, stages: int) -> Array:
+        times, heights = self.times[: self.count], np.zeros(self.count)
+        shown = max((n for n in _PROBED_CYCLES if n * _STAGES_PER_CYCLE <= stages), default=_PROBED_CYCLES[0])
+        rough = 4 * _SAFETY * distance(curves[-1].values, curves[0].values)
+        probed = np.where(np.isfinite(curve.errors), curve.errors, rough)[self.count :].reshape(-1, len(_PROBES))
+        for (period, cycles), errors in zip(self.windows, probed, strict=True):
+            if cycles == shown:
+                later = times > period * cycles
+                fading = period * cycles / times[later] if measure.form == "mean" else 1.0
+                heights[later] = np.maximum(heights[later], errors.max() * fading)
+        return heights

@@ -1,0 +1,160 @@
+"""`auto` for a net that is taken as a whole: each measure by the first route that applies to it.
+
+The routes are the regenerative process, the exact expansion of phase-type delays, and last extrapolation in the number
+of stages, which a simulation checks and replaces where it does better.
+"""
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from mrspn.distributions.base import Distribution
+from mrspn.distributions.stages import is_sharp
+from mrspn.errors import UnsupportedError
+from mrspn.model.definition import Definition
+from mrspn.model.measures import Measure
+from mrspn.numerics.arrays import Array
+from mrspn.solvers import exact, extrapolation, pipeline
+from mrspn.solvers.interface import (
+    Answer,
+    Estimate,
+    Outcome,
+    Settings,
+    TimeScales,
+    distance,
+    is_met,
+    paired,
+    relabelled,
+)
+from mrspn.solvers.registry import method_named
+from mrspn.statespace.diagnostics import warnings_about
+from mrspn.statespace.expansion import clock_laws, expand, without_idle_repeats
+from mrspn.statespace.overlap import Overlap
+from mrspn.statespace.periods import build_process
+from mrspn.statespace.reduced import ReducedGraph
+
+_MAX_EXACT_STATES = 3_000_000
+_FIRINGS = 3e7  # a few seconds of simulation
+_CHECKING_TOLERANCE = 3e-3
+_DISAGREEMENT = 1.5  # half-widths of a 99.9% interval: five standard errors
+
+
+def solve(graph: ReducedGraph, measures: Sequence[Measure], times: Array, settings: Settings) -> Outcome:
+    outcome = outline(graph, measures)
+    outcome.answers = answers(graph, measures, times, settings, outcome.warnings)
+    return outcome
+
+
+def outline(graph: ReducedGraph, measures: Sequence[Measure]) -> Outcome:
+    """An outcome without answers yet: the class of the process, its markings, warnings and time scales."""
+    try:
+        process = build_process(graph)
+    except UnsupportedError as refusal:
+        name = "GSMP" if isinstance(refusal, Overlap) else None
+        return Outcome({}, name, graph.full.counts, warnings_about(graph, None, measures), _time_scales(graph))
+    warnings = warnings_about(graph, process, measures)
+    return Outcome({}, process.classification, graph.full.counts, warnings, pipeline.time_scales(process))
+
+
+def answers(
+    graph: ReducedGraph, measures: Sequence[Measure], times: Array, settings: Settings, warnings: list[str]
+) -> dict[str, Answer]:
+    found = exact.solve_some(graph, measures, times, settings, warnings)
+    if len(found) < len(measures):
+        graph = without_idle_repeats(graph)
+        found |= _by_own_phases(graph, [m for m in measures if m.name not in found], times, settings, warnings)
+    rest = [measure for measure in measures if measure.name not in found]
+    if rest:
+        staged: dict[str, Answer] = {}
+        for group in exact.groups_of(graph, [measure for measure in rest if measure.level is None]):
+            staged |= _by_stages(graph, group, times, settings)
+        found |= simulated(graph.net, rest, times, settings, warnings, staged)
+    return found
+
+
+def simulated(
+    net: Definition,
+    measures: Sequence[Measure],
+    times: Array,
+    settings: Settings,
+    warnings: list[str],
+    staged: dict[str, Answer],
+) -> dict[str, Answer]:
+    """The measures by simulation, or as in `staged` where that is better and the simulation does not contradict it."""
+
+    def run(tol: float) -> tuple[dict[str, Answer], list[str]]:
+        own = replace(settings, method="simulation", tol=tol, digits=None, budget=settings.budget or _FIRINGS)
+        outcome = method_named("simulation").solve(net, measures, times, own)
+        found = outcome.answers
+        return found | {name: paired(answer, found[name], _better) for name, answer in staged.items()}, outcome.warnings
+
+    def all_met(found: dict[str, Answer]) -> bool:
+        return all(m.name in found and is_met(found[m.name], settings.tol) for m in measures)
+
+    is_check = all_met(staged) and settings.tol < _CHECKING_TOLERANCE
+    found, remarks = run(_CHECKING_TOLERANCE if is_check else settings.tol)
+    if is_check and not all_met(found):
+        found, remarks = run(settings.tol)
+    warnings += [remark for remark in remarks if remark not in warnings]
+    return found
+
+
+def _better(staged: Estimate, sampled: Estimate) -> Estimate:
+    agrees = distance(staged.values, sampled.values) <= staged.errors + _DISAGREEMENT * sampled.errors
+    kept = agrees & (staged.errors <= sampled.errors) & np.isfinite(staged.errors)
+    used = [estimate.method for estimate, where in ((staged, kept), (sampled, ~kept)) if np.any(where)]
+    values, errors = np.where(kept, staged.values, sampled.values), np.where(kept, staged.errors, sampled.errors)
+    return Estimate(values, errors, "+".join(used))
+
+
+def _by_own_phases(
+    graph: ReducedGraph, measures: Sequence[Measure], times: Array, settings: Settings, warnings: list[str]
+) -> dict[str, Answer]:
+    clocks = exact.phase_type_clocks(graph, clock_laws(graph))
+    with suppress(UnsupportedError):
+        if clocks:
+            expanded = expand(graph, clocks, None, min(settings.max_markings, _MAX_EXACT_STATES))
+            found = exact.solve_some(expanded, measures, times, settings, warnings)
+            return {name: relabelled(answer, exact.EXPANDED) for name, answer in found.items()}
+    return {}
+
+
+def _by_stages(graph: ReducedGraph, group: Sequence[Measure], times: Array, settings: Settings) -> dict[str, Answer]:
+    for clocks in _choices(graph, clock_laws(graph)):
+        found: dict[str, Answer] = {}
+        with suppress(UnsupportedError):
+            for found in extrapolation.refinements(graph, clocks, group, times, settings, []):
+                if all(is_met(answer, settings.tol) for answer in found.values()):
+                    break
+        if found:
+            return found
+    return {}
+
+
+def _choices(graph: ReducedGraph, laws: dict[int, list[Distribution]]) -> Iterator[list[int]]:
+    """Sets of clocks to expand. Those that stages serve worst stay as they are, as far as they do not overlap."""
+    transitions, members = graph.net.transitions, graph.clocks.members
+    together = [members[number] for number in np.unique(graph.running)]
+    first = np.unique(graph.running[graph.initial > 0])
+    repeating = [clock for clock in laws if transitions[clock].policy == "repeat"]
+    sharp = [clock for clock, own in laws.items() if transitions[clock].policy == "restart" and any(map(is_sharp, own))]
+    kept = set(repeating)
+    for clock in sorted(sharp, key=lambda clock: (-sum(clock in members[k] for k in first), -laws[clock][0].mean)):
+        if not any(clock in running and running & kept for running in together):
+            kept.add(clock)
+    if len(repeating) < len(kept) < len(laws):
+        yield [clock for clock in laws if clock not in kept]
+    if len(repeating) < len(laws):
+        yield [clock for clock in laws if clock not in repeating]
+
+
+def _time_scales(graph: ReducedGraph) -> TimeScales:
+    laws = [law for own in clock_laws(graph).values() for law in own]
+    fixed = {float(point) for law in laws for point in law.atoms[0] if point > 0}
+    typical = {law.mean if np.isfinite(law.mean) else law.median for law in laws} - {0.0}
+    is_exponential = np.array([transition.timing == "exponential" for transition in graph.net.transitions])
+    rates = np.diff(np.append(0, np.cumsum(graph.values * is_exponential[graph.fired]))[graph.starts])
+    stays = (1 / rates.max(), 1 / rates[rates > 0].min()) if rates.any() else (np.inf, 0.0)
+    return TimeScales(tuple(sorted(fixed)), tuple(sorted(typical)), *stays)
