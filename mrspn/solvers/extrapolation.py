@@ -102,8 +102,8 @@ def _settles(column: Array, noise: Array) -> Array:
 class _Blur:
     """What stages hide: ties, jumps, and the ripple of a regular delay that recurs.
 
-    Stages damp a ripple of period d by exp(-2π² t / (N d)), so at a late time all levels can agree without it. It cannot
-    be higher there than at the latest times where it still shows, and those are solved as well.
+    Stages damp a ripple of period d by exp(-2π² t / (N d)), so at a late time all levels can agree without it. It
+    cannot be higher there than at the latest times where it still shows, and those are solved as well.
     """
 
     def __init__(self, graph: ReducedGraph, clocks: Sequence[int], times: Array) -> None:

@@ -34,7 +34,13 @@ class ExpandedGraph(ReducedGraph):
     parent: ReducedGraph  # without the phases of `clock`
     parent_state: Array
     clock: int
+    phase: Array  # of `clock` in each state: 0 while it has no age, and otherwise counted from 1
     firing_rates: Array  # of `clock`, in each state
+
+    def phases(self) -> dict[int, Array]:
+        """`phase` for every expanded clock."""
+        earlier = self.parent.phases() if isinstance(self.parent, ExpandedGraph) else {}
+        return {clock: own[self.parent_state] for clock, own in earlier.items()} | {self.clock: self.phase}
 
     @cached_property
     def tangible(self) -> Array:
@@ -210,5 +216,6 @@ class _Expansion:
             parent=graph,
             parent_state=parents,
             clock=self.clock,
+            phase=self.phase[live],
             firing_rates=(self.exits[self.phase] * self.speed)[live],
         )
