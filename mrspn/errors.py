@@ -47,10 +47,14 @@ class AccuracyWarning(UserWarning):
     """A result was returned that does not meet the tolerance."""
 
 
+class InputWarning(UserWarning):
+    """A file was read on an assumption that may be wrong."""
+
+
 def suggestion(word: str, known: Iterable[str]) -> str:
     """The end of a message about an unknown word: the nearest known one, or else the choices."""
     by_folded = {name.casefold(): name for name in known}
-    nearest = get_close_matches(word.casefold(), by_folded, n=1)
+    nearest = get_close_matches(word[:200].casefold(), by_folded, n=1)
     if nearest:
         return f"; did you mean '{by_folded[nearest[0]]}'?"
     return f"; choose from {', '.join(by_folded.values())}" if 0 < len(by_folded) <= 25 else ""

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from mrspn.model.net import Net
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
-FORMATS = ("table", "csv", "json")
+FORMATS = ("table", "csv", "json", "markdown", "latex")
 FILE = click.Path(readable=False)  # the readers say what is wrong with it
 
 

@@ -9,6 +9,8 @@ from mrspn.distributions.base import Distribution
 from mrspn.numerics import panels
 from mrspn.numerics.arrays import Array
 
+_MAX_REJECTIONS = 20_000  # a polynomial of the table is accepted at least once in a few hundred tries
+
 
 class Tabulated(Distribution):
     """A subclass supplies the table of its density, with integral 1; everything else is read from it."""
@@ -42,4 +44,16 @@ class Tabulated(Distribution):
         return float((weights * points**order * self.table.values[..., 0]).sum())
 
     def sample(self, random: np.random.Generator, count: int) -> Array:
-        return self.quantile(random.random(count))
+        """A panel by its area, and a point in it by rejection under the sum of its Legendre coefficients."""
+        edges, ceilings = self.table.edges, np.abs(self.table.series[..., 0]).sum(axis=1)
+        areas = self.table.areas[:, 0].clip(min=0)
+        chosen = random.choice(len(areas), count, p=areas / areas.sum())
+        drawn, waiting = np.empty(count), np.arange(count)
+        for _ in range(_MAX_REJECTIONS):
+            if not len(waiting):
+                break
+            own = chosen[waiting]
+            drawn[waiting] = random.uniform(edges[own], edges[own + 1])
+            heights = self.table.on_panels(own, drawn[waiting, None])[:, 0, 0]
+            waiting = waiting[random.random(len(waiting)) * ceilings[own] > heights]
+        return drawn

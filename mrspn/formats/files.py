@@ -1,32 +1,81 @@
 """Reading text files, and writing files whole or not at all."""
 
+import codecs
+import glob
 import os
+import sys
+import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
+from itertools import islice
 from os import PathLike
 from pathlib import Path
 
-from mrspn.errors import InputError, Origin
+from mrspn.errors import InputError, InputWarning, Origin, suggestion
 
 MAX_FILE_BYTES = 20_000_000
 
 
 def read_bytes(path: str | PathLike[str]) -> bytes:
+    """The content of a file, or of standard input for the name `-`."""
     try:
-        with open(path, "rb") as file:
+        with nullcontext(sys.stdin.buffer) if path == "-" else open(path, "rb") as file:
             content = file.read(MAX_FILE_BYTES + 1)
     except OSError as error:
-        raise InputError(f"cannot read the file: {error.strerror}", Origin(str(path))) from None
+        raise InputError(f"cannot read the file: {_why_unreadable(Path(path), error)}", Origin(str(path))) from None
     if len(content) > MAX_FILE_BYTES:
         raise InputError(f"the file is larger than {MAX_FILE_BYTES // 10**6} MB", Origin(str(path)))
     return content
 
 
+def _why_unreadable(path: Path, error: OSError) -> str:
+    if os.path.isdir(path):
+        return "it is a folder"
+    if not isinstance(error, FileNotFoundError):
+        return str(error.strerror)
+    hint = suggestion(path.name, islice(glob.iglob("*", root_dir=path.parent), 2000))
+    return f"it does not exist{hint if hint.endswith('?') else ''}"
+
+
 def decode(content: bytes, file: str) -> str:
+    """UTF-8, UTF-16 or UTF-32; anything else is taken for Windows-1252, with a warning."""
+    encoding = _wide_encoding(content) or "utf-8-sig"
+    if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"{\\rtf")):
+        raise InputError("this is an archive or an office document; save it as plain text or CSV", Origin(file))
+    if encoding == "utf-8-sig" and b"\0" in content:
+        raise InputError("this is not a text file", Origin(file))
     try:
-        return content.decode("utf-8-sig")
+        return content.decode(encoding)
     except UnicodeDecodeError as error:
-        raise InputError("the text is not UTF-8", Origin(file, content.count(b"\n", 0, error.start) + 1)) from None
+        if encoding != "utf-8-sig":
+            raise InputError(f"the file begins as {encoding.upper()} text, but is damaged", Origin(file)) from None
+        origin = Origin(file, content.count(b"\n", 0, error.start) + 1)
+    # A wrong code page can garble names, but it changes no digit and keeps different names apart.
+    cause = "the text is not UTF-8 and was read as Windows-1252; if names look wrong, save it as UTF-8"
+    warnings.warn(f"{origin}: {cause}", InputWarning, stacklevel=2)
+    return content.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="backslashreplace")
+
+
+def _wide_encoding(content: bytes) -> str | None:
+    """UTF-16 and UTF-32 show by their byte-order mark, or by the zero bytes of their ASCII characters."""
+    if content.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return "utf-32"
+    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    even, odd = content[0:400:2].count(0), content[1:400:2].count(0)
+    if max(even, odd) > max(len(content[:400]) // 4, 10 * min(even, odd)):
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return None
+
+
+def read_text(path: str | PathLike[str]) -> str:
+    return decode(read_bytes(path), str(path))
+
+
+def beside(file: str, name: str) -> Path:
+    """The path that `name` stands for in `file`: from its folder, or from the current one if it has none."""
+    folder = Path() if file.startswith("/dev/") else Path(file).parent
+    return folder / os.path.expanduser(name.replace("\\", "/").replace("\0", ""))
 
 
 @contextmanager

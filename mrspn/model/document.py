@@ -4,7 +4,7 @@ Files and Python objects both become this tree, so one reader checks both and ei
 """
 
 import numbers
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,6 +14,7 @@ from mrspn.distributions.frozen import built_in_form, is_frozen
 from mrspn.errors import InputError, Origin, suggestion
 
 MAX_NESTING = 50
+_INFINITE = ("infinite", "infinity", "inf", ".inf", "∞")
 _TRUTH = {"true": True, "yes": True, "on": True, "1": True, "false": False, "no": False, "off": False, "0": False}
 
 
@@ -29,6 +30,10 @@ class Node:
     def is_empty(self) -> bool:
         return isinstance(self.value, str) and not self.value.strip()
 
+    @property
+    def is_infinite(self) -> bool:
+        return isinstance(self.value, str) and self.value.strip().casefold() in _INFINITE
+
     def _wrong(self, expected: str) -> InputError:
         kinds: dict[type, str] = {list: "a list", dict: "a mapping", str: repr(self.value)[:60]}
         found = kinds.get(type(self.value), "an object")
@@ -43,6 +48,12 @@ class Node:
         if self.text().casefold() not in _TRUTH:
             raise self._wrong("true or false")
         return _TRUTH[self.text().casefold()]
+
+    def choice(self, known: Collection[str], what: str) -> str:
+        """One of some keywords, in any letter case."""
+        if self.text().casefold() not in known:
+            raise self.error(f"unknown {what} '{self.text()}'{suggestion(self.text(), known)}")
+        return self.text().casefold()
 
     def items(self) -> "list[Node]":
         if not isinstance(self.value, list):
@@ -82,7 +93,7 @@ def from_python(value: Any, origin: Origin, depth: int = 0) -> Node:
     if is_frozen(value):
         form = built_in_form(value)
         return Node(value, origin) if form is None else from_python(form, origin, depth)
-    if isinstance(value, np.ndarray):
+    if hasattr(value, "tolist") and np.ndim(value):  # an array, or a column of a data frame
         value = value.tolist()
     if isinstance(value, Mapping):
         return Node({str(k): from_python(v, origin.inside(str(k)), depth + 1) for k, v in value.items()}, origin)

@@ -1,0 +1,81 @@
+"""The delay `density`, as it is written: pieces with an expression in x."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
+
+import numpy as np
+
+from mrspn.distributions.base import Distribution
+from mrspn.distributions.density import MAX_PIECES, Piece, density
+from mrspn.model.delays import Delay
+from mrspn.model.document import Node
+from mrspn.model.expressions import Expression, Scope, evaluate
+from mrspn.model.grammar import Program
+from mrspn.model.operations import ARITY, CONDITIONS
+from mrspn.numerics.arrays import Array
+
+_X = -1  # x stands in a program as a place with this number
+# What turns the operands of an operation that is not smooth into a value that names its branch.
+_BRANCH: dict[str, Program] = {
+    **{name: ((name, None),) for name in (*CONDITIONS, "floor", "ceil", "round")},
+    "abs": (("number", 0.0), ("<", None)),
+    "min": (("<", None),),
+    "max": (("<", None),),
+    "%": (("/", None), ("floor", None)),
+}
+
+
+@dataclass(frozen=True)
+class _Formula:
+    program: Program  # in which x is the only variable
+
+    @property
+    def is_constant(self) -> bool:
+        return ("place", _X) not in self.program
+
+    def __call__(self, x: Array) -> Array:
+        return np.broadcast_to(evaluate(self.program, lambda _: x), len(x))
+
+    @cached_property
+    def _switches(self) -> "list[_Formula]":
+        switches = []
+        starts: list[int] = []  # where each value on the stack began
+        for index, (operation, _) in enumerate(self.program):
+            arity = ARITY[operation]
+            starts[len(starts) - arity :] = [starts[-arity] if arity else index]
+            if operation in _BRANCH:
+                switches.append(_Formula(self.program[starts[-1] : index] + _BRANCH[operation]))
+        return switches
+
+    def branches(self, x: Array) -> Array:
+        return np.nan_to_num(np.array([switch(x) for switch in self._switches]).reshape(len(self._switches), len(x)))
+
+
+def read_density(node: Node, scope: Scope) -> Delay:
+    """A list of {low, high, pdf}, or one such piece. `low` is 0 and `high` infinite unless they are given."""
+    items = [node] if isinstance(node.value, dict) else node.items()
+    if not 0 < len(items) <= MAX_PIECES:
+        raise node.error(f"a density has from 1 to {MAX_PIECES} pieces, each {{low, high, pdf}}")
+    pieces = [item.fields(["low", "high", "pdf"], required=["pdf"]) for item in items]
+    with_x = scope.extended({"x": (("place", _X),)})
+    pdfs = [with_x.read(piece["pdf"]) for piece in pieces]
+    places = sorted(frozenset().union(*(pdf.places for pdf in pdfs)) - {_X})
+    arguments = {
+        "lows": [scope.read(piece["low"]) if "low" in piece else 0.0 for piece in pieces],
+        "highs": [
+            scope.read(piece["high"]) if "high" in piece and not piece["high"].is_infinite else math.inf
+            for piece in pieces
+        ],
+        "tokens": [Expression("pdf", (("place", place),), node.origin) for place in places],
+    }
+    return Delay(partial(_density, [pdf.program for pdf in pdfs], places), arguments, node.origin)
+
+
+def _density(
+    programs: Sequence[Program], places: Sequence[int], lows: list[float], highs: list[float], tokens: list[float]
+) -> Distribution:
+    counts = {("place", place): ("number", count) for place, count in zip(places, tokens, strict=True)}
+    formulas = [_Formula(tuple(counts.get(step, step) for step in program)) for program in programs]
+    return density(tuple(map(Piece, lows, highs, formulas)))
