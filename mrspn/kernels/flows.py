@@ -5,10 +5,10 @@ Any integral of exp(Q u), a Laplace transform for one, is then a vector of weigh
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse import csgraph
 
 from mrspn.distributions.base import NEGLIGIBLE
 from mrspn.errors import UnsupportedError
@@ -59,7 +59,14 @@ class _EntrywiseFlow(Flow):
     def __init__(self, states: int, rows: Array, columns: Array, functions: Array, speed: float) -> None:
         self._states, self._rows, self._columns, self._functions, self._speed = states, rows, columns, functions, speed
         self.size, self.work = int(functions.max()) + 1, len(rows)
-        self._gather = sparse.csr_array((np.ones(len(rows)), (columns, np.arange(len(rows)))), (states, len(rows)))
+
+    @cached_property
+    def _gather(self) -> Array | Sparse:
+        """Adds up the entries of each column."""
+        count = len(self._columns)
+        if count * self._states <= 1000:
+            return np.eye(self._states)[:, self._columns]
+        return sparse.csc_array((np.ones(count), self._columns, np.arange(count + 1)), (self._states, count))
 
     def mesh(self, span: float) -> Array:
         if not self._speed:
@@ -100,8 +107,10 @@ class DenseFlow(_EntrywiseFlow):
 
     def __init__(self, inner: Sparse, exit_rates: Array, entries: Array) -> None:
         self._inner, self._exit_rates = inner.toarray(), exit_rates
-        hops = csgraph.shortest_path(sparse.csr_array(self._inner), unweighted=True, indices=entries)
-        rows, columns = np.nonzero(np.isfinite(hops))
+        linked = np.eye(len(exit_rates), dtype=np.float32) + (self._inner > 0)
+        for _ in range(len(linked).bit_length()):  # each squaring doubles the length of the paths
+            linked = np.sign(linked @ linked)
+        rows, columns = np.nonzero(linked[entries])
         speed = float((self._inner.sum(axis=1) + exit_rates).max())
         super().__init__(len(exit_rates), entries[rows], columns, np.arange(len(rows)), speed)
 
@@ -162,7 +171,7 @@ class PoissonFlow(Flow):
 
 def choose_flow(inner: Sparse, exit_rates: Array, entries: Array, span: float, tail: float, tabulated: bool) -> Flow:
     """The cheapest form that is right up to the age `span`. `tabulated` says that it is needed at very many ages."""
-    states, outflow = len(exit_rates), inner.sum(axis=1) + exit_rates
+    states, outflow = len(exit_rates), inner @ np.ones(len(exit_rates)) + exit_rates
     last = poisson.terms_needed(float(outflow.max()) * span, tail)
     if not inner.nnz and len(np.unique(outflow)) <= max(last, 100):
         return DiagonalFlow(outflow)

@@ -23,8 +23,8 @@ def helper(function: Function) -> Function:
 class Loop:
     """A function in Numba's subset of Python. Numba is imported only when a call asks for compiled code."""
 
-    def __init__(self, function: Callable[..., Any]) -> None:
-        self._function = function
+    def __init__(self, function: Callable[..., Any], allocates: bool = True) -> None:
+        self._function, self._allocates = function, allocates
         self._compiled: Callable[..., Any] | None = None
 
     @property
@@ -33,20 +33,26 @@ class Loop:
 
     def __call__(self, *arguments: Any, compiled: bool) -> Any:
         if compiled and self._compiled is None:
-            self._compiled = _compile(self._function)
+            self._compiled = _compile(self._function, self._allocates)
         if self._compiled is not None:
             return self._compiled(*arguments)
         with np.errstate(all="ignore"):  # hashes overflow on purpose, and bad arithmetic is reported as NaN
             return self._function(*arguments)
 
 
-def _compile(function: Callable[..., Any]) -> Callable[..., Any]:
+def lean_loop(function: Callable[..., Any]) -> Loop:
+    """A loop that creates no arrays, nor do its helpers. Numba then counts no references, which makes calls cheap."""
+    return Loop(function, allocates=False)
+
+
+def _compile(function: Callable[..., Any], allocates: bool) -> Callable[..., Any]:
     import numba
     from numba.extending import register_jitable
 
     while _unregistered:
         register_jitable(error_model="numpy")(_unregistered.pop())
+    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": allocates}
     try:
-        return numba.njit(cache=True, nogil=True, error_model="numpy")(function)
+        return numba.njit(cache=True, **options)(function)
     except RuntimeError:  # no folder to write the cache to
-        return numba.njit(nogil=True, error_model="numpy")(function)
+        return numba.njit(**options)(function)

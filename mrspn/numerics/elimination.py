@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from mrspn.numerics.arrays import Array, Sparse, row_of_each_entry
+from mrspn.numerics.arrays import Array, Sparse, dense, row_of_each_entry
 from mrspn.numerics.progress import report
 
 _ALWAYS_DENSE = 200
@@ -60,6 +60,9 @@ class Elimination:
         """`budget` bounds the matrix entries handled, summed over the rounds."""
         self._rounds: list[_Round] = []
         total = len(leak)
+        if total <= _ALWAYS_DENSE:
+            self._core = fundamental(dense(rates), leak)
+            return
         rates = _without_diagonal(sparse.csr_array(rates))
         random = np.random.default_rng(0)
         while not _better_dense(rates):  # each round removes at least one state
@@ -92,6 +95,8 @@ class Elimination:
 
     def solve_right(self, gains: Sparse) -> Sparse:
         """X with (D - A) X = `gains`: what is gained in all, from each state."""
+        if not self._rounds and len(self._core) * gains.shape[1] <= 10_000:
+            return sparse.csr_array(self._core @ dense(gains))
         direct = []
         gains = sparse.csr_array(gains)
         for step in self._rounds:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from mrspn.distributions.base import NEGLIGIBLE
 from mrspn.kernels.operators import Kernels
@@ -13,6 +14,7 @@ from mrspn.numerics.arrays import EPS, Array, Sparse
 from mrspn.numerics.elimination import Elimination, TooMuchFill
 from mrspn.numerics.graphs import is_narrow
 from mrspn.numerics.iteration import FixedPoint, Step, gauss_seidel
+from mrspn.numerics.matrices import submatrix
 from mrspn.statespace.process import Process
 
 # Each state leaks this share of its outflow. That makes a closed class a regular system, without a pinned state that
@@ -64,6 +66,8 @@ class EmbeddedChain:
 
     @cached_property
     def _matrix(self) -> Sparse:
+        if self._kernels and self.process.size <= 40:
+            return sparse.csr_array(self._kernels.step(self._weights, np.eye(self.process.size)))
         return self._kernels.matrices(self._weights[0])[0] if self._kernels else self.process.exits
 
     @cached_property
@@ -110,8 +114,8 @@ class EmbeddedChain:
 
     def _eliminate(self, members: Array, classes: Array, start: Array | None, budget: float = np.inf) -> Visits:
         states = np.flatnonzero(members)
-        rows, leak = self._matrix[states], _LEAK * self._outflow[states]
-        system = Elimination(rows[:, states], leak + rows @ (~members * 1.0), budget)
+        leak, leaving = _LEAK * self._outflow[states], (self._matrix @ (~members * 1.0))[states]
+        system = Elimination(submatrix(self._matrix, members, members), leak + leaving, budget)
         counts = np.zeros(self.process.size)
         error = (64 if self._kernels else 4) * EPS * (len(states) + 4)
         if start is not None:

@@ -2,6 +2,8 @@
 
 from collections import defaultdict
 from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -31,20 +33,22 @@ def build_process(graph: ReducedGraph, stopped: Array | None = None) -> Process:
     for transition in graph.net.transitions:
         if transition.delay and (transition.policy != "restart" or transition.speed.constant != 1):
             raise UnsupportedError("this needs the policy restart and the speed 1", transition.origin)
-    size = len(graph.markings)
-    stopped = np.zeros(size, dtype=bool) if stopped is None else stopped
+    stopped = np.zeros(len(graph.markings), dtype=bool) if stopped is None else stopped
     running = np.where(stopped, NO_CLOCKS, graph.running)
-    if running.any():
-        process = _Builder(graph, stopped, running).process()
-    else:
+    return _Builder(graph, stopped, running).process() if running.any() else _markov_chain(graph, stopped)
+
+
+def _markov_chain(graph: ReducedGraph, stopped: Array) -> Process:
+    size = len(graph.markings)
+    rates = sparse.csr_array((graph.values, graph.targets, graph.starts), (size, size))
+    # The graph's memory is shared only where SciPy will find nothing to sort or to merge in place.
+    if stopped.any() or not rates.has_canonical_format or rates.diagonal().any():
         sources = row_of_each_entry(graph.starts)
-        moves = graph.targets != sources
-        rates = _matrix(graph, moves & ~stopped[sources] if stopped.any() else moves)
-        only_period = Period(slice(0, size), (), Race(), ())
-        process = Process(np.arange(size), graph.initial, (only_period,), sparse.csr_array((size, size)), rates)
-        if stopped.any():
-            process = _pruned(process, reachable(rates, np.flatnonzero(graph.initial)))
-    return process
+        rates = _matrix(graph, (graph.targets != sources) & ~stopped[sources])
+        rates.sum_duplicates()
+    only_period = Period(slice(0, size), (), Race(), ())
+    process = Process(np.arange(size), graph.initial, (only_period,), sparse.csr_array((size, size)), rates)
+    return _pruned(process, reachable(rates, np.flatnonzero(graph.initial))) if stopped.any() else process
 
 
 def _pruned(process: Process, reached: Array) -> Process:
@@ -52,11 +56,24 @@ def _pruned(process: Process, reached: Array) -> Process:
 
 
 def _matrix(graph: ReducedGraph, chosen: Array) -> Sparse:
-    """Some arcs as a matrix on the markings. If all are chosen, it shares the graph's memory."""
+    """Some arcs as a matrix on the markings."""
     shape = len(graph.markings), len(graph.markings)
-    if chosen.all():
-        return sparse.csr_array((graph.values, graph.targets, graph.starts), shape)
     return sparse.csr_array((graph.values[chosen], graph.targets[chosen], starts_of(chosen)[graph.starts]), shape)
+
+
+class _Rows(NamedTuple):
+    """Rows of a matrix on the states."""
+
+    values: Array
+    columns: Array
+    lengths: Array
+
+
+def _stacked(blocks: list[_Rows], width: int) -> Sparse:
+    values, columns, lengths = (np.concatenate(parts) for parts in zip(*blocks, strict=True))
+    matrix = sparse.csr_array((values, columns, starts_of(lengths)), (len(lengths), width))
+    matrix.sum_duplicates()
+    return matrix
 
 
 class _Builder:
@@ -68,62 +85,74 @@ class _Builder:
         ageing = (graph.kept != NO_CLOCKS) & ~stopped[graph.targets] & live
         keeps_all = ageing & (graph.kept == own) & (running[graph.targets] == own)
         loop = graph.targets == sources
-        self.inner = _matrix(graph, keeps_all & ~loop)
+        self.is_inner = keeps_all & ~loop
         self.is_exit = live & ~general & ~keeps_all & ~(loop & (own == NO_CLOCKS))
         self.is_firing = live & general
         self.is_overlap = ageing & ~keeps_all
         self.is_entry = graph.initial > 0
         self.is_entry[graph.targets[self.is_exit | self.is_firing]] = True
+        self.is_whole = not stopped.any()  # so far no reason is known why a state might be out of reach
+
+        self.groups = self._groups()
+        self.offsets = starts_of(np.array([len(group.members) for group in self.groups])).tolist()
+        self.size: int = self.offsets[-1]
+        self.start_state = np.zeros(len(graph.markings), dtype=np.int32)
+        for group, offset in zip(self.groups, self.offsets, strict=False):
+            self.start_state[group.entries] = offset + np.searchsorted(group.members, group.entries)
+        self._own_state = np.zeros_like(self.start_state)  # within the group that is being built
 
     def process(self) -> Process:
-        graph, groups = self.graph, self._groups()
-        offsets = starts_of(np.array([len(group.members) for group in groups])).tolist()
-        size = offsets[-1]
-        start_state = np.zeros(len(graph.markings), dtype=np.int32)
-        for group, offset in zip(groups, offsets, strict=False):
-            start_state[group.entries] = offset + np.searchsorted(group.members, group.entries)
-
-        def into_new_periods(arcs: Array, owner: Array, rows: int, scale: Array | float = 1.0) -> Sparse:
-            starts = starts_of(np.bincount(owner, minlength=rows))
-            return sparse.csr_array(
-                (graph.values[arcs] * scale, start_state[graph.targets[arcs]], starts), (rows, size)
-            )
-
-        periods, inner, exits, overlaps = [], [], [], []
-        for group, offset in zip(groups, offsets, strict=False):
-            rows = len(group.members)
-            arcs, owner = entries_of_rows(graph.starts, group.members)
-            takes_time = group.race.end > 0
-            possible = self.is_exit[arcs] & takes_time
-            exits.append(into_new_periods(arcs[possible], owner[possible], rows))
-            moves = self.inner[group.members][:, group.members] if takes_time else sparse.csr_array((rows, rows))
-            inner.append(sparse.csr_array((moves.data, moves.indices + offset, moves.indptr), (rows, size)))
-            endings = []
-            for finish in group.race.finishes:
-                shares, share = self._shares(group, finish), np.zeros(len(arcs))
-                for transition, by_state in shares.items():
-                    own = graph.fired[arcs] == transition
-                    share[own] = by_state[owner[own]]
-                used = share > 0
-                endings.append(Ending(finish, into_new_periods(arcs[used], owner[used], rows, share[used]), shares))
-                possible |= used
-            periods.append(Period(slice(offset, offset + rows), group.transitions, group.race, tuple(endings)))
-            faulty = possible & self.is_overlap[arcs]
-            overlaps.append(np.array([arcs[faulty], owner[faulty] + offset]))
-
-        first = np.flatnonzero(graph.initial)
+        built = [self._period(group, offset) for group, offset in zip(self.groups, self.offsets, strict=False)]
+        periods, inner, exits, overlaps = (list(parts) for parts in zip(*built, strict=True))
+        first = np.flatnonzero(self.graph.initial)
         process = Process(
-            marking_of=np.concatenate([group.members for group in groups]),
-            initial=np.bincount(start_state[first], graph.initial[first], size),
+            marking_of=np.concatenate([group.members for group in self.groups]),
+            initial=np.bincount(self.start_state[first], self.graph.initial[first], self.size),
             periods=tuple(periods),
-            inner=sparse.vstack(inner, format="csr"),
-            exits=sparse.vstack(exits, format="csr"),
+            inner=_stacked(inner, self.size),
+            exits=_stacked(exits, self.size),
         )
-        reached = reachable(process.graph(), start_state[first])
         faulty_arcs, faulty_states = np.hstack(overlaps)
+        if self.is_whole and not len(faulty_arcs):
+            return process
+        reached = reachable(process.graph(), self.start_state[first])
         if reached[faulty_states].any():
-            raise describe_overlap(graph, int(faulty_arcs[reached[faulty_states]].min()))
+            raise describe_overlap(self.graph, int(faulty_arcs[reached[faulty_states]].min()))
         return _pruned(process, reached)
+
+    def _period(self, group: _Group, offset: int) -> tuple[Period, _Rows, _Rows, Array]:
+        """The period, its inner moves and exits, and the arcs that make clocks overlap, with their states."""
+        graph, size = self.graph, len(group.members)
+        arcs, owner = entries_of_rows(graph.starts, group.members)
+        self._own_state[group.members] = np.arange(offset, offset + size)
+
+        def rows(chosen: Array, state_of: Array, scale: Array | float = 1.0) -> _Rows:
+            some = arcs[chosen]
+            lengths = np.bincount(owner[chosen], minlength=size)
+            return _Rows(graph.values[some] * scale, state_of[graph.targets[some]], lengths)
+
+        takes_time = group.race.end > 0
+        possible = self.is_exit[arcs] & takes_time
+        inner, exits = rows(self.is_inner[arcs] & takes_time, self._own_state), rows(possible, self.start_state)
+        firings, endings = np.flatnonzero(self.is_firing[arcs]), []
+        for finish in group.race.finishes:
+            shares, share = self._shares(group, finish), np.zeros(len(firings))
+            for transition, by_state in shares.items():
+                own = graph.fired[arcs[firings]] == transition
+                share[own] = by_state[owner[firings[own]]]
+            used = firings[share > 0]
+            endings.append(
+                Ending(finish, _stacked([rows(used, self.start_state, share[share > 0])], self.size), shares)
+            )
+            possible[used] = True
+        self.is_whole &= takes_time and bool(possible[firings].all())
+        faulty = possible & self.is_overlap[arcs]
+        period = Period(slice(offset, offset + size), group.transitions, group.race, tuple(endings))
+        return period, inner, exits, np.array([arcs[faulty], owner[faulty] + offset])
+
+    @cached_property
+    def _inner_moves(self) -> Sparse:
+        return _matrix(self.graph, self.is_inner)
 
     def _groups(self) -> list[_Group]:
         groups = []
@@ -132,8 +161,9 @@ class _Builder:
             transitions = tuple(sorted(self.graph.clocks.members[self.running[members[0]]]))
             entries = members[self.is_entry[members]]
             races = self._races(transitions, entries) if transitions else {Race(): entries}
+            self.is_whole &= len(races) == 1
             for race, starts in races.items():
-                passed = members if len(races) == 1 else np.flatnonzero(reachable(self.inner, starts))
+                passed = members if len(races) == 1 else np.flatnonzero(reachable(self._inner_moves, starts))
                 groups.append(_Group(transitions, race, starts, passed))
         return groups
 

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 
 from mrspn.distributions.race import Finish, Race
 from mrspn.numerics.arrays import Array, Sparse, dense
+from mrspn.numerics.matrices import submatrix, summed
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,17 +81,15 @@ class Process:
 
     def firings(self, weights: list[float]) -> Sparse:
         """The branching matrices of all endings, weighted, as one square matrix."""
-        weight_of = iter(weights)
-        empty = [sparse.csr_array((period.size, self.size)) for period in self.periods]
-        blocks = [
-            sum((next(weight_of) * ending.branching for ending in period.endings), nothing)
-            for period, nothing in zip(self.periods, empty, strict=True)
-        ]
-        return sparse.vstack(blocks, format="csr")
+        weighted = zip(self.endings, weights, strict=True)
+        return summed([(period.states.start, w, end.branching) for (period, end), w in weighted if w], self.size)
 
     def graph(self) -> Sparse:
         """An arc for every move that can happen."""
-        return self.exits + self.inner + self.firings([1.0] * len(self.endings)) if self.endings else self.exits
+        if not self.endings:
+            return self.exits
+        branchings = [(period.states.start, 1.0, ending.branching) for period, ending in self.endings]
+        return summed([(0, 1.0, self.exits), (0, 1.0, self.inner), *branchings], self.size)
 
     def restricted(self, keep: Array) -> "Process":
         """The process on a set of states that it cannot leave."""
@@ -101,12 +99,16 @@ class Process:
             rows = np.flatnonzero(keep[period.states])
             if len(rows):
                 endings = tuple(
-                    Ending(old.finish, old.branching[rows][:, states], {t: p[rows] for t, p in old.shares.items()})
+                    Ending(
+                        old.finish,
+                        submatrix(old.branching, keep[period.states], keep),
+                        {t: p[rows] for t, p in old.shares.items()},
+                    )
                     for old in period.endings
                 )
                 span = slice(int(before[period.states.start]), int(before[period.states.stop]))
                 periods.append(Period(span, period.transitions, period.race, endings))
-        inner, exits = (matrix[states][:, states] for matrix in (self.inner, self.exits))
+        inner, exits = (submatrix(matrix, keep, keep) for matrix in (self.inner, self.exits))
         return Process(self.marking_of[states], self.initial[states], tuple(periods), inner, exits)
 
 

@@ -1,17 +1,21 @@
 """The reachability graph: every marking and every firing, without rates."""
 
 import math
+import threading
+from collections.abc import Hashable
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 
 from mrspn.errors import InputError, UnsupportedError
 from mrspn.model.definition import Definition
 from mrspn.numerics.arrays import Array
 from mrspn.numerics.progress import report
 from mrspn.statespace import search
+from mrspn.statespace.growth import runaway_place
 from mrspn.statespace.markings import Layout, PackedMarkings
-from mrspn.statespace.rules import rules_of
+from mrspn.statespace.rules import Rules, rules_of
 from mrspn.statespace.search import CULPRIT, EXPANDED, FOUND, HASHED, Store
 
 MAX_MARKINGS = 20_000_000
@@ -19,11 +23,19 @@ _MAX_PLACE_BITS = 54
 # Interpreting this many place and transition visits takes about as long as loading the compiled loop.
 _INTERPRETED_WORK = 150_000
 _MARKINGS_PER_CALL = 200_000  # between two calls, progress is reported and Ctrl-C is heard
+_FIRST_GROWTH_CHECK = 20_000
+_BYTES_PER_MARKING = 100  # that the search may use on average; it stops wide nets before they fill the memory
+_BYTES_PER_ARC = 6
+_KEPT_GRAPHS, _KEPT_BYTES = 16, 256_000_000
+_REMEDY = "give it a capacity (an inhibitor arc or a guard) or use --method simulation"
 
 
 @dataclass(frozen=True, eq=False)
 class ReachabilityGraph:
-    """Markings are numbered breadth first from the initial one, 0. The arcs of marking i begin at `starts[i]`."""
+    """Markings are numbered breadth first from the initial one, 0. The arcs of marking i begin at `starts[i]`.
+
+    They are sorted by target. Graphs are shared between solves, and must never be changed.
+    """
 
     markings: PackedMarkings
     vanishing: Array
@@ -36,14 +48,64 @@ class ReachabilityGraph:
         vanishing = int(self.vanishing.sum())
         return {"tangible": len(self.markings) - vanishing, "vanishing": vanishing}
 
+    @property
+    def bytes(self) -> int:
+        return sum(part.nbytes for part in (self.markings.keys, self.vanishing, self.starts, self.targets, self.fired))
+
     def source_of(self, arcs: Array) -> Array:
         return np.searchsorted(self.starts, arcs, side="right") - 1
 
 
+_kept: dict[Hashable, ReachabilityGraph] = {}  # the least recently used first
+_kept_lock = threading.Lock()
+
+
 def explore(net: Definition, max_markings: int = MAX_MARKINGS) -> ReachabilityGraph:
+    """The graph of the net. The last few are kept, so that a net with other rates or delays is not explored again."""
     rules = rules_of(net)
+    key = net.places, tuple(net.initial), rules.fingerprint()
+    with _kept_lock:
+        graph = _kept.pop(key, None)
+    if graph is None or len(graph.markings) > max_markings:
+        graph = _search(net, rules, max_markings)
+    if graph.bytes <= _KEPT_BYTES:
+        with _kept_lock:
+            _kept[key] = graph
+            while len(_kept) > _KEPT_GRAPHS or sum(kept.bytes for kept in _kept.values()) > _KEPT_BYTES:
+                del _kept[next(iter(_kept))]
+    return graph
+
+
+def _search(net: Definition, rules: Rules, max_markings: int) -> ReachabilityGraph:
     layout = _first_layout(net)
-    store = Store(
+    tables = search.packing_of(rules, layout), search.scratch_for(rules, layout)
+    store = _first_store(net, layout)
+    interpreted = _INTERPRETED_WORK // (len(net.places) + 3 * len(net.transitions) + len(rules.bytecode.codes))
+    next_check = _FIRST_GROWTH_CHECK
+    while (done := int(store.counts[EXPANDED])) < store.counts[FOUND]:  # ends with max_markings at the latest
+        compiled = done >= interpreted
+        until = min(done + _MARKINGS_PER_CALL if compiled else interpreted, max_markings + 1)
+        status = search.expand(rules, *tables, store, until, compiled=compiled)
+        found = PackedMarkings(layout, store.keys[: store.counts[FOUND]])
+        _check_limits(net, found, store, max_markings)
+        if len(found) >= next_check:
+            next_check *= 8
+            if runaway := runaway_place(rules, found, store, max_markings):
+                raise _too_large(net, f"has more than {max_markings:,} markings", *runaway)
+        if status == search.NEEDS_ROOM:
+            store = _with_room(store, len(net.transitions))
+        elif status == search.PLACE_TOO_NARROW:
+            layout = _widened(net, layout, int(store.counts[CULPRIT]))
+            tables = search.packing_of(rules, layout), search.scratch_for(rules, layout)
+            store = _rehashed(store._replace(keys=_grown(layout.pack(len(found), found).keys, len(store.keys))))
+        elif status == search.BAD_VALUE:
+            _explain_bad_value(net, int(store.counts[CULPRIT]), found.take(store.counts[[EXPANDED]]))
+        report("exploring markings", len(found))
+    return _finished(layout, store)
+
+
+def _first_store(net: Definition, layout: Layout) -> Store:
+    return Store(
         counts=np.array([0, 1, 0, 0]),
         keys=layout.pack(1, np.array(net.initial)[:, None]).keys,
         slots=np.full(2, search.EMPTY, dtype=np.int32),
@@ -52,30 +114,17 @@ def explore(net: Definition, max_markings: int = MAX_MARKINGS) -> ReachabilityGr
         targets=np.zeros(0, dtype=np.int32),
         fired=np.zeros(0, dtype=np.uint16 if len(net.transitions) < 2**16 else np.int32),
     )
-    interpreted = _INTERPRETED_WORK // (len(net.places) + 3 * len(net.transitions) + len(rules.bytecode.codes))
-    while (done := int(store.counts[EXPANDED])) < store.counts[FOUND]:  # ends with max_markings at the latest
-        compiled = done >= interpreted
-        until = min(done + _MARKINGS_PER_CALL if compiled else interpreted, max_markings + 1)
-        status = search.expand(rules, layout.fields, store, until, compiled=compiled)
-        found = PackedMarkings(layout, store.keys[: store.counts[FOUND]])
-        if len(found) > max_markings:
-            raise _too_many(net, found, max_markings)
-        if status == search.NEEDS_ROOM:
-            store = _with_room(store, len(net.transitions))
-        elif status == search.PLACE_TOO_NARROW:
-            layout = _widened(net, layout, int(store.counts[CULPRIT]))
-            keys = _grown(layout.pack(len(found), found).keys, len(store.keys))
-            store = _rehashed(store._replace(keys=keys))
-        elif status == search.BAD_VALUE:
-            _explain_bad_value(net, int(store.counts[CULPRIT]), found.take(store.counts[[EXPANDED]]))
-        report("exploring markings", len(found))
+
+
+def _finished(layout: Layout, store: Store) -> ReachabilityGraph:
     count = int(store.counts[FOUND])
     arcs = int(store.starts[count])
     starts = store.starts[: count + 1].astype(np.int32 if arcs < 2**31 else np.int64)
+    # In sorted rows SciPy has nothing to rearrange, so matrices can share these arrays.
+    rows = sparse.csr_array((_cut(store.fired, arcs), _cut(store.targets, arcs), starts), (count, count))
+    rows.sort_indices()
     markings = PackedMarkings(layout, store.keys[:count])
-    return ReachabilityGraph(
-        markings, store.vanishing[:count], starts, _cut(store.targets, arcs), _cut(store.fired, arcs)
-    )
+    return ReachabilityGraph(markings, store.vanishing[:count], starts, rows.indices, rows.data)
 
 
 def _first_layout(net: Definition) -> Layout:
@@ -86,7 +135,7 @@ def _first_layout(net: Definition) -> Layout:
 
 def _widened(net: Definition, layout: Layout, place: int) -> Layout:
     if layout.bits[place] >= _MAX_PLACE_BITS:
-        raise UnsupportedError(f"the place '{net.places[place]}' grows without bound", net.origin)
+        raise UnsupportedError(f"the place '{net.places[place]}' grows without bound: {_REMEDY}", net.origin)
     bits = layout.bits.copy()
     bits[place] = min(_MAX_PLACE_BITS, math.ceil(bits[place] * 1.25))
     return Layout(layout.places, bits)
@@ -122,12 +171,23 @@ def _with_room(store: Store, transitions: int) -> Store:
     return store
 
 
-def _too_many(net: Definition, found: PackedMarkings, limit: int) -> UnsupportedError:
+def _check_limits(net: Definition, found: PackedMarkings, store: Store, max_markings: int) -> None:
+    memory = _BYTES_PER_MARKING * max(max_markings, MAX_MARKINGS)
+    if len(found) > max_markings:
+        excess = f"has more than {max_markings:,} markings"
+    elif found.keys.nbytes + _BYTES_PER_ARC * store.starts[store.counts[EXPANDED]] > memory:
+        excess = f"needs more than {memory / 1e9:.0f} GB for its first {len(found):,} markings"
+    else:
+        return
     latest = found.take(np.arange(max(0, len(found) - 10_000), len(found))).table().max(axis=0)
     place = int(np.argmax(latest - net.initial))
+    raise _too_large(net, excess, place, int(latest[place]))
+
+
+def _too_large(net: Definition, excess: str, place: int, tokens: int) -> UnsupportedError:
     return UnsupportedError(
-        f"the net has more than {limit:,} markings; the place '{net.places[place]}' has reached {latest[place]:,} "
-        "tokens. If it is unbounded, give it a capacity with an inhibitor arc; otherwise raise --max-markings",
+        f"the net {excess}, and the place '{net.places[place]}' grows to {tokens:,} token{'s' * (tokens != 1)}. "
+        f"If it is unbounded, {_REMEDY}; if the net is just large, raise --max-markings",
         net.origin,
     )
 

@@ -12,8 +12,9 @@ from mrspn.model.transitions import Arcs, Transition
 from mrspn.numerics.arrays import Array
 
 NONE = -1
-# Columns of Rules.transitions. Each pair is a range of rows in Rules.arcs.
-IMMEDIATE, GUARD, ACTIVE, PRIORITY, TESTS, VARYING_TESTS, CHANGES, VARYING_CHANGES, END = range(9)
+# Columns of Rules.transitions. From TESTS to END, each pair is a range of rows in Rules.arcs. A transition is
+# PLAIN if it is timed and its constant tests alone decide whether it can fire.
+IMMEDIATE, GUARD, ACTIVE, PRIORITY, TESTS, VARYING_TESTS, CHANGES, VARYING_CHANGES, END, PLAIN = range(10)
 _ONE: Program = (("number", 1.0),)
 
 
@@ -63,8 +64,9 @@ def rules_of(net: Definition) -> Rules:
         ):
             row.append(len(arcs))
             arcs += group
-        rows.append([*row, len(arcs)])
-    tables = np.array(rows, dtype=np.int64).reshape(-1, END + 1), np.array(arcs, dtype=np.int64).reshape(-1, 3)
+        is_plain = not immediate and row[GUARD] == row[ACTIVE] == NONE and row[VARYING_TESTS] == row[CHANGES]
+        rows.append([*row, len(arcs), is_plain])
+    tables = np.array(rows, dtype=np.int64).reshape(-1, PLAIN + 1), np.array(arcs, dtype=np.int64).reshape(-1, 3)
     return Rules(*tables, assemble(list(programs)))
 
 

@@ -1,4 +1,4 @@
-"""The inner loop of the breadth-first search. It returns whenever it needs more room, and can be called again."""
+"""The inner loops of the search for markings. They return whenever they need more room, and can be called again."""
 
 from typing import NamedTuple
 
@@ -6,7 +6,8 @@ import numpy as np
 
 from mrspn.model.bytecode import run
 from mrspn.numerics.arrays import Array
-from mrspn.numerics.compiled import Loop, helper
+from mrspn.numerics.compiled import helper, lean_loop
+from mrspn.statespace.markings import Layout
 from mrspn.statespace.rules import (
     ACTIVE,
     CHANGES,
@@ -14,6 +15,7 @@ from mrspn.statespace.rules import (
     GUARD,
     IMMEDIATE,
     NONE,
+    PLAIN,
     PRIORITY,
     TESTS,
     VARYING_CHANGES,
@@ -37,6 +39,49 @@ class Store(NamedTuple):
     fired: Array  # the transition of each arc
 
 
+class Packing(NamedTuple):
+    """The constant changes of each transition as whole words, so that a firing is one addition for each word."""
+
+    fields: Array
+    taken: Array  # transition, word
+    put: Array
+    borders: Array  # in each word the bits just above a place: a carry into one of them is an overflow
+    is_packed: Array  # False if the changes vary or do not fit
+
+
+class Scratch(NamedTuple):
+    order: Array  # the transitions, the immediate ones first
+    tokens: Array
+    after: Array
+    stack: Array
+    chosen: Array  # the transitions that can fire
+    successors: Array
+    homes: Array
+    guesses: Array
+
+
+def packing_of(rules: Rules, layout: Layout) -> Packing:
+    taken, put = np.zeros((2, len(rules.transitions), layout.words), dtype=np.int64)
+    is_packed = rules.transitions[:, VARYING_CHANGES] == rules.transitions[:, END]
+    fields, borders = layout.fields.tolist(), np.zeros(layout.words, dtype=np.int64)
+    for t, row in enumerate(rules.transitions):
+        for place, change, _ in rules.arcs[row[CHANGES] : row[VARYING_CHANGES]].tolist():
+            word, shift, mask = fields[place]
+            is_packed[t] &= abs(change) <= mask
+            (put if change > 0 else taken)[t, word] |= (abs(change) & mask) << shift
+    np.bitwise_or.at(borders, layout.fields[:, 0], (layout.fields[:, 2] + 1) << layout.fields[:, 1])
+    return Packing(layout.fields, taken, put, borders, is_packed)
+
+
+def scratch_for(rules: Rules, layout: Layout) -> Scratch:
+    count = len(rules.transitions)
+    tokens, after = np.zeros((2, len(layout.places)), dtype=np.int64)
+    chosen, homes, guesses = np.zeros((3, count + 1), dtype=np.int64)
+    order = np.argsort(-rules.transitions[:, IMMEDIATE], kind="stable")
+    successors = np.zeros((count, layout.words), dtype=np.int64)
+    return Scratch(order, tokens, after, np.zeros(len(rules.bytecode.codes) + 1), chosen, successors, homes, guesses)
+
+
 @helper
 def _hash(keys: Array, row: int) -> int:
     mixed = np.int64(0)
@@ -53,118 +98,167 @@ def _count(value: float) -> int:
     return int(value + 0.5) if 0 <= value < 2.0**60 and abs(value - np.floor(value + 0.5)) <= 1e-9 else NONE
 
 
-@Loop
-def expand(rules: Rules, fields: Array, store: Store, until: int) -> int:
-    """Expand markings up to the number `until`, or until none is left."""
+@helper
+def _rank(rules: Rules, t: int, tokens: Array, stack: Array) -> float:
+    """The priority of a transition that has passed its constant tests: -inf if it is disabled, NaN if undefined."""
     transitions, arcs, bytecode = rules
-    counts, keys, slots, vanishing, starts, targets, fired = store
-    words, mask = keys.shape[1], len(slots) - 1
-    tokens, after = np.zeros(len(fields), np.int64), np.zeros(len(fields), np.int64)
-    stack = np.zeros(len(bytecode.codes) + 1)
-    chosen = np.zeros(len(transitions), np.int64)
-    order = np.concatenate((np.nonzero(transitions[:, IMMEDIATE])[0], np.nonzero(transitions[:, IMMEDIATE] == 0)[0]))
-    successors = np.zeros((len(transitions), words), np.int64)
-    homes, guesses = np.zeros(len(transitions), np.int64), np.zeros(len(transitions), np.int64)
+    if transitions[t, GUARD] != NONE:
+        value = run(bytecode, transitions[t, GUARD], tokens, stack)
+        if value == 0 or not np.isfinite(value):
+            return -np.inf if value == 0 else np.nan
+    for arc in range(transitions[t, VARYING_TESTS], transitions[t, CHANGES]):
+        count = _count(run(bytecode, arcs[arc, 1], tokens, stack))
+        if count == NONE or (tokens[arcs[arc, 0]] >= count) != (arcs[arc, 2] == 1):
+            return np.nan if count == NONE else -np.inf
+    value = 1.0 if transitions[t, PRIORITY] == NONE else run(bytecode, transitions[t, PRIORITY], tokens, stack)
+    return value if np.isfinite(value) else np.nan
 
-    for marking in range(counts[HASHED], counts[FOUND]):
-        slot = _hash(keys, marking) & mask
-        while slots[slot] != EMPTY:
+
+@helper
+def _choose(rules: Rules, scratch: Scratch) -> tuple[int, bool]:
+    """List in `chosen` the immediate transitions of the highest priority, or else the timed ones, that can fire.
+
+    Returns their number and whether the marking is vanishing. A negative number is ~t for a bad value in t.
+    """
+    transitions, arcs, bytecode = rules
+    tokens, stack, chosen = scratch.tokens, scratch.stack, scratch.chosen
+    enabled, is_vanishing, highest = 0, False, -np.inf
+    for t in scratch.order:
+        if is_vanishing and not transitions[t, IMMEDIATE]:
+            break
+        allowed = True
+        for arc in range(np.uint64(transitions[t, TESTS]), np.uint64(transitions[t, VARYING_TESTS])):
+            held = tokens[np.uint64(arcs[arc, 0])]
+            allowed &= (held >= arcs[arc, 1]) & (held <= arcs[arc, 2])  # no branch: it could not be predicted
+        if not transitions[t, PLAIN] and allowed:
+            rank = _rank(rules, t, tokens, stack)
+            if np.isnan(rank):
+                return ~t, False
+            allowed = rank > -np.inf
+            if allowed and transitions[t, IMMEDIATE]:
+                if rank > highest:
+                    enabled, highest = 0, rank
+                is_vanishing, allowed = True, rank == highest
+            if allowed and transitions[t, ACTIVE] != NONE:
+                allowed = run(bytecode, transitions[t, ACTIVE], tokens, stack) != 0
+        chosen[enabled] = t
+        enabled += allowed
+    return enabled, is_vanishing
+
+
+@helper
+def _fire(rules: Rules, t: int, scratch: Scratch) -> bool:
+    """Write to `after` the tokens of the places that t changes. False if a multiplicity is bad."""
+    transitions, arcs, bytecode = rules
+    for arc in range(transitions[t, CHANGES], transitions[t, END]):
+        scratch.after[arcs[arc, 0]] = scratch.tokens[arcs[arc, 0]]
+    for arc in range(transitions[t, CHANGES], transitions[t, END]):
+        change = arcs[arc, 1]
+        if arc >= transitions[t, VARYING_CHANGES]:
+            count = _count(run(bytecode, change, scratch.tokens, scratch.stack))
+            if count == NONE:
+                return False
+            change = count * arcs[arc, 2]
+        scratch.after[arcs[arc, 0]] += change
+    return True
+
+
+@helper
+def _repack(rules: Rules, t: int, fields: Array, after: Array, successors: Array, row: int) -> int:
+    """Write the places that t changes into a successor. Returns a place that is too narrow, or NONE."""
+    for arc in range(rules.transitions[t, CHANGES], rules.transitions[t, END]):
+        place = rules.arcs[arc, 0]
+        word, shift, mask = fields[place, 0], fields[place, 1], fields[place, 2]
+        if after[place] > mask:
+            return place
+        successors[row, word] = successors[row, word] & ~(mask << shift) | after[place] << shift
+    return NONE
+
+
+@helper
+def _number_successors(store: Store, scratch: Scratch, enabled: int, first_arc: int) -> None:
+    """Look the successors up, and add the new ones. Reading all home slots first lets the cache misses overlap."""
+    keys, slots, successors = store.keys, store.slots, scratch.successors
+    words, mask, found = keys.shape[1], len(slots) - 1, store.counts[FOUND]
+    for k in range(enabled):
+        scratch.homes[k] = _hash(successors, k) & mask
+    for k in range(enabled):
+        scratch.guesses[k] = slots[scratch.homes[k]]
+    for k in range(enabled):
+        slot = scratch.homes[k]
+        target = scratch.guesses[k] if scratch.guesses[k] != EMPTY else slots[slot]
+        while target != EMPTY:
+            word = 0
+            while word < words and keys[target, word] == successors[k, word]:
+                word += 1
+            if word == words:
+                break
             slot = (slot + 1) & mask
+            target = slots[slot]
+        if target == EMPTY:
+            target = found
+            slots[slot] = found
+            for word in range(words):
+                keys[found, word] = successors[k, word]
+            found += 1
+        store.targets[first_arc + k], store.fired[first_arc + k] = target, scratch.chosen[k]
+    store.counts[FOUND] = store.counts[HASHED] = found
+
+
+@lean_loop
+def expand(rules: Rules, packing: Packing, scratch: Scratch, store: Store, until: int) -> int:
+    """Expand markings, breadth first, up to the number `until` or until none is left."""
+    counts, keys, slots, fields = store.counts, store.keys, store.slots, packing.fields
+    words, most = keys.shape[1], len(rules.transitions)
+    for marking in range(counts[HASHED], counts[FOUND]):
+        slot = _hash(keys, marking) & (len(slots) - 1)
+        while slots[slot] != EMPTY:
+            slot = (slot + 1) & (len(slots) - 1)
         slots[slot] = marking
     counts[HASHED] = counts[FOUND]
 
     while counts[EXPANDED] < min(until, counts[FOUND]):
-        marking, found = counts[EXPANDED], counts[FOUND]
-        first_arc = starts[marking]
-        if found + len(transitions) > len(keys) or first_arc + len(transitions) > len(targets):
+        marking = counts[EXPANDED]
+        first_arc = store.starts[marking]
+        if counts[FOUND] + most > len(keys) or first_arc + most > len(store.targets):
             return NEEDS_ROOM
         for place in range(len(fields)):
-            tokens[place] = (keys[marking, fields[place, 0]] >> fields[place, 1]) & fields[place, 2]
-
-        # Which transitions may fire: the immediate ones of the highest priority, or else the timed ones.
-        enabled, is_vanishing, highest = 0, False, -np.inf
-        for t in order:
-            if is_vanishing and not transitions[t, IMMEDIATE]:
-                break
-            allowed = True
-            for arc in range(transitions[t, TESTS], transitions[t, VARYING_TESTS]):
-                held = tokens[arcs[arc, 0]]
-                if held < arcs[arc, 1] or held > arcs[arc, 2]:
-                    allowed = False
-                    break
-            if not allowed:
-                continue
-            counts[CULPRIT] = t
-            if transitions[t, GUARD] != NONE:
-                value = run(bytecode, transitions[t, GUARD], tokens, stack)
-                if not np.isfinite(value):
-                    return BAD_VALUE
-                allowed = value != 0
-            for arc in range(transitions[t, VARYING_TESTS], transitions[t, CHANGES]):
-                if allowed:
-                    count = _count(run(bytecode, arcs[arc, 1], tokens, stack))
-                    if count == NONE:
-                        return BAD_VALUE
-                    allowed = (tokens[arcs[arc, 0]] >= count) == (arcs[arc, 2] == 1)
-            if allowed and transitions[t, IMMEDIATE]:
-                value = (
-                    1.0 if transitions[t, PRIORITY] == NONE else run(bytecode, transitions[t, PRIORITY], tokens, stack)
-                )
-                if not np.isfinite(value):
-                    return BAD_VALUE
-                if value > highest:
-                    enabled, highest = 0, value
-                is_vanishing, allowed = True, value == highest
-            if allowed and (
-                transitions[t, ACTIVE] == NONE or run(bytecode, transitions[t, ACTIVE], tokens, stack) != 0
-            ):
-                chosen[enabled] = t
-                enabled += 1
-
-        # The markings that they lead to.
+            scratch.tokens[place] = (keys[marking, fields[place, 0]] >> fields[place, 1]) & fields[place, 2]
+        enabled, is_vanishing = _choose(rules, scratch)
+        if enabled < 0:
+            counts[CULPRIT] = ~enabled
+            return BAD_VALUE
         for k in range(enabled):
-            t = chosen[k]
+            t, carries = scratch.chosen[k], 0
             for word in range(words):
-                successors[k, word] = keys[marking, word]
-            for arc in range(transitions[t, CHANGES], transitions[t, END]):
-                after[arcs[arc, 0]] = tokens[arcs[arc, 0]]
-            for arc in range(transitions[t, CHANGES], transitions[t, END]):
-                place, change = arcs[arc, 0], arcs[arc, 1]
-                if arc >= transitions[t, VARYING_CHANGES]:
-                    count = _count(run(bytecode, change, tokens, stack))
-                    if count == NONE:
-                        counts[CULPRIT] = t
-                        return BAD_VALUE
-                    change = count * arcs[arc, 2]
-                after[place] += change
-                successors[k, fields[place, 0]] += change << fields[place, 1]
-            for arc in range(transitions[t, CHANGES], transitions[t, END]):
-                if after[arcs[arc, 0]] > fields[arcs[arc, 0], 2]:
-                    counts[CULPRIT] = arcs[arc, 0]
-                    return PLACE_TOO_NARROW
-            homes[k] = _hash(successors, k) & mask
-
-        # Their numbers. Reading all home slots first lets the cache misses overlap.
-        for k in range(enabled):
-            guesses[k] = slots[homes[k]]
-        for k in range(enabled):
-            slot = homes[k]
-            target = guesses[k] if guesses[k] != EMPTY else slots[slot]
-            while target != EMPTY:
-                word = 0
-                while word < words and keys[target, word] == successors[k, word]:
-                    word += 1
-                if word == words:
-                    break
-                slot = (slot + 1) & mask
-                target = slots[slot]
-            if target == EMPTY:
-                target = found
-                slots[slot] = found
+                rest, put = keys[marking, word] - packing.taken[t, word], packing.put[t, word]
+                scratch.successors[k, word] = rest + put
+                carries |= (rest ^ put ^ (rest + put)) & packing.borders[word]
+            if carries or not packing.is_packed[t]:
                 for word in range(words):
-                    keys[found, word] = successors[k, word]
-                found += 1
-            targets[first_arc + k], fired[first_arc + k] = target, chosen[k]
-        vanishing[marking], starts[marking + 1] = is_vanishing, first_arc + enabled
-        counts[EXPANDED], counts[FOUND], counts[HASHED] = marking + 1, found, found
+                    scratch.successors[k, word] = keys[marking, word]
+                if not _fire(rules, t, scratch):
+                    counts[CULPRIT] = t
+                    return BAD_VALUE
+                counts[CULPRIT] = _repack(rules, t, fields, scratch.after, scratch.successors, k)
+                if counts[CULPRIT] != NONE:
+                    return PLACE_TOO_NARROW
+        _number_successors(store, scratch, enabled, first_arc)
+        store.vanishing[marking], store.starts[marking + 1] = is_vanishing, first_arc + enabled
+        counts[EXPANDED] = marking + 1
     return PAUSED
+
+
+@lean_loop
+def repeat(rules: Rules, scratch: Scratch, sequence: Array, rounds: int) -> int:
+    """Fire a sequence over and over from `scratch.tokens`, up to `rounds` times. Returns how often that went through."""
+    for done in range(rounds):
+        for t in sequence:
+            can_fire = False
+            for k in range(_choose(rules, scratch)[0]):
+                can_fire |= scratch.chosen[k] == t
+            if not can_fire or not _fire(rules, t, scratch):
+                return done
+            for arc in range(rules.transitions[t, CHANGES], rules.transitions[t, END]):
+                scratch.tokens[rules.arcs[arc, 0]] = scratch.after[rules.arcs[arc, 0]]
+    return rounds
