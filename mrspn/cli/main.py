@@ -1,7 +1,9 @@
 """The entry point: finds the command, and turns errors into messages and exit statuses."""
 
+import errno
 import os
 import pkgutil
+import re
 import sys
 import warnings
 from importlib import import_module
@@ -34,6 +36,7 @@ class _Commands(click.Group):
         try:
             with warnings.catch_warnings(), progress_on_terminal():
                 warnings.simplefilter("ignore", AccuracyWarning)  # the commands print it among the result's warnings
+                warnings.showwarning = _show_warning
                 return super().invoke(ctx)
         except MrspnError as error:
             message, status = f"error: {error}", BAD_INPUT
@@ -41,8 +44,21 @@ class _Commands(click.Group):
             message, status = "error: there is not enough memory for this net", BAD_INPUT
         except KeyboardInterrupt:
             message, status = "interrupted", INTERRUPTED
-        click.echo(message, err=True)
+        except OSError as error:
+            if error.errno != errno.ENOSPC:  # click ends quietly on a closed pipe
+                raise
+            message, status = f"error: cannot write the result: {error.strerror}", BAD_INPUT
+        _say(message)
         ctx.exit(status)
+
+
+def _say(message: str) -> None:
+    """Messages quote the user's text, which must not steer the terminal."""
+    click.echo(re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", " ", message), err=True)
+
+
+def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
+    _say(f"warning: {message}")
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})

@@ -1,11 +1,13 @@
 """The options that commands share, and what they mean."""
 
+import re
 from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from mrspn.errors import InputError, Origin
+from mrspn.model.text import tidy
 from mrspn.solvers.registry import METHODS
 
 if TYPE_CHECKING:
@@ -27,10 +29,12 @@ def together(*decorators: Decorator) -> Decorator:
 
 def assignments(texts: Iterable[str], option: str) -> dict[str, str]:
     """Texts of the form NAME=VALUE."""
-    pairs = [text.partition("=") for text in texts]
+    pairs = [tidy(text).partition("=") for text in texts]
     for name, sign, value in pairs:
         if not (name.strip() and value.strip()):
             raise InputError(f"expected NAME=VALUE, but found '{name}{sign}{value}'", Origin(entry=option))
+        if re.search(r"[,; ]\w+=[^=]", value):
+            raise InputError(f"give {option} once for each name in '{name}={value}'", Origin(entry=option))
     return {name.strip(): value.strip() for name, _, value in pairs}
 
 
@@ -57,7 +61,7 @@ def _measures(context: click.Context, parameter: click.Parameter, texts: tuple[s
 
     chosen: dict[str, Any] = {}
     for text in texts:
-        name, sign, body = (part.strip() for part in text.partition("="))
+        name, sign, body = (part.strip() for part in tidy(text).partition("="))
         origin = Origin(entry=f"--measure {name}")
         if sign and (not name or body.startswith("=") or name.endswith(("<", ">", "!"))):
             raise InputError(f"name the measure, as in --measure 'p={text}'", Origin(entry="--measure"))

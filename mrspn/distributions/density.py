@@ -144,22 +144,28 @@ def _smooth_parts(piece: Piece) -> list[Piece]:
     """The piece, cut where a condition, abs, min, floor or the like changes branch. Solvers must know these points."""
     x, values = _scan(piece)
     x = x[: np.flatnonzero(values * x > NEGLIGIBLE / 100).max(initial=0) + 2]
-    left, right, corners = x[:-1], x[1:], set()
+    edges = sorted({piece.low, piece.high, *corners(piece.pdf, x)})
+    return [Piece(low, high, piece.pdf) for low, high in pairwise(edges)]
+
+
+def corners(formula: Formula, x: Array) -> list[float]:
+    """Where a formula changes branch between neighbours of the increasing points x."""
+    left, right, found = x[:-1], x[1:], set()
     for _ in range(MAX_PIECES):  # each round finds the first corner that is left between two neighbours
-        start = piece.pdf.branches(left)
-        changes = (start != piece.pdf.branches(right)).any(axis=0)
-        if not changes.any() or len(corners) > MAX_PIECES:
+        start = formula.branches(left)
+        changes = (start != formula.branches(right)).any(axis=0)
+        if not changes.any() or len(found) > MAX_PIECES:
             break
         left, right, start = left[changes], right[changes], start[:, changes]
         after = right
         for _ in range(60):
             middle = (left + after) / 2
-            same = (piece.pdf.branches(middle) == start).all(axis=0)
+            same = (formula.branches(middle) == start).all(axis=0)
             left, after = np.where(same, middle, left), np.where(same, after, middle)
-        corners.update(map(snap, after.tolist()))
+        found.update(map(snap, after.tolist()))
         left = np.minimum(after * (1 + 1e-12), right)
-    require(len(corners) <= MAX_PIECES, f"the density has more than {MAX_PIECES} pieces")
-    return [Piece(low, high, piece.pdf) for low, high in pairwise(sorted({piece.low, piece.high, *corners}))]
+    require(len(found) <= MAX_PIECES, f"the formula has more than {MAX_PIECES} pieces")
+    return sorted(found)
 
 
 def _tabulate(piece: Piece) -> _Stretch:

@@ -1,62 +1,167 @@
 """The YAML net file. Every scalar is read as text, and its position decides what it is."""
 
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
 import yaml
 
-from mrspn.errors import InputError, Origin, UnsupportedError
+from mrspn.errors import InputError, Origin, UnsupportedError, suggestion
+from mrspn.formats.files import MAX_FILE_BYTES
+from mrspn.formats.slips import Slips, split_by_comma
 from mrspn.model.definition import FORMAT_VERSION
 from mrspn.model.document import MAX_NESTING, Node
+from mrspn.model.text import tidy
 
 MAX_NODES = 1_000_000
+MAX_NAME = 1000
 _MERGE = "<<"
+_LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
+_HARMLESS_TAGS = {None, *(f"tag:yaml.org,2002:{name}" for name in ("str", "int", "float", "bool", "seq", "map"))}
 
 
 def parse(text: str, origin: Origin) -> Node:
     """The document in `text`. Lines are counted only if `origin` has no entry, that is, for a whole file."""
+    text = tidy(text)
+    reader = _Reader(text, origin)
+    if control := yaml.reader.Reader.NON_PRINTABLE.search(text):
+        line = text.count("\n", 0, control.start()) + 1
+        raise InputError(f"the character U+{ord(control[0]):04X} is not allowed", reader.at(line, origin))
     try:
-        root = yaml.compose(text, yaml.BaseLoader)
+        return reader.document()
     except yaml.MarkedYAMLError as error:
-        line = error.problem_mark.line + 1 if error.problem_mark and not origin.entry else 0
-        raise InputError(f"not valid YAML: {error.problem}", Origin(origin.file, line, origin.entry)) from None
-    except (yaml.YAMLError, RecursionError) as error:
-        raise InputError(f"not valid YAML: {str(error).splitlines()[0]}", origin) from None
-    if root is None:
-        raise InputError("there is nothing in it", origin)
-    return _Reader(counts_lines=not origin.entry).read(root, origin, 0)
+        line, cause = reader.slips.syntax(error)
+        raise InputError(cause, reader.at(line, reader.latest)) from None
+    except UnicodeError:
+        raise InputError("a %-escape in a tag is not UTF-8", reader.latest) from None
+
+
+class _Anchored(NamedTuple):
+    node: Node
+    nodes: int
+    characters: int
 
 
 class _Reader:
-    def __init__(self, counts_lines: bool) -> None:
-        self._counts_lines = counts_lines
-        self._nodes = 0
+    """Builds the tree from the parser's events, so that the limits hold before anything large exists."""
 
-    def _line(self, node: yaml.Node) -> int:
-        return node.start_mark.line + 1 if self._counts_lines else 0
+    def __init__(self, text: str, origin: Origin) -> None:
+        self.slips, self.latest = Slips(text), origin
+        self._events: Iterator[Any] = yaml.parse(text, _LOADER)
+        self._origin = origin
+        self._anchors: dict[str, _Anchored] = {}
+        self._nodes = self._characters = 0
 
-    def read(self, node: yaml.Node, origin: Origin, depth: int) -> Node:
-        self._nodes += 1
-        if depth > MAX_NESTING or self._nodes > MAX_NODES:
-            cause = f"with its aliases written out, it has over {MAX_NESTING} levels or {MAX_NODES} entries"
-            raise InputError(cause, Origin(origin.file, origin.line))
-        if isinstance(node, yaml.SequenceNode):
-            origins = [origin.inside(index, self._line(item)) for index, item in enumerate(node.value)]
-            return Node([self.read(*pair, depth + 1) for pair in zip(node.value, origins, strict=True)], origin)
-        return Node(self._entries(node, origin, depth) if isinstance(node, yaml.MappingNode) else node.value, origin)
+    def at(self, line: int, origin: Origin) -> Origin:
+        return Origin(origin.file, 0 if self._origin.entry else line, origin.entry)
 
-    def _entries(self, node: yaml.Node, origin: Origin, depth: int) -> dict[str, Node]:
+    def _line(self, event: Any) -> int:
+        return 0 if self._origin.entry else event.start_mark.line + 1
+
+    def document(self) -> Node:
+        root = None
+        for event in self._events:
+            if isinstance(event, yaml.NodeEvent) and getattr(event, "value", None) != "":
+                if root is not None:
+                    cause = "a second YAML document begins here; a file holds one net, so remove the ---"
+                    raise InputError(cause, self.at(self._line(event), self._origin))
+                root = self._read(event, self._origin, 0)
+        if root is None:
+            raise InputError("there is nothing in it", self._origin)
+        return root
+
+    def _count(self, nodes: int, characters: int, depth: int, origin: Origin) -> None:
+        self._nodes += nodes
+        self._characters += characters
+        if depth > MAX_NESTING:
+            raise InputError(f"nested more than {MAX_NESTING} levels deep", self.at(origin.line, self._origin))
+        if self._nodes > MAX_NODES or self._characters > MAX_FILE_BYTES:
+            size = f"{MAX_NODES:,} entries" if self._nodes > MAX_NODES else f"{MAX_FILE_BYTES:,} characters"
+            raise InputError(f"with its aliases written out, it has over {size}", self.at(origin.line, self._origin))
+
+    def _read(self, event: Any, origin: Origin, depth: int) -> Node:
+        self.latest = origin
+        if isinstance(event, yaml.AliasEvent):
+            return self._alias(event.anchor, origin, depth)
+        if event.tag not in _HARMLESS_TAGS:
+            raise InputError("YAML takes '!' for a tag; write 'not' in its place, or quote the expression", origin)
+        nodes, characters = self._nodes, self._characters
+        self._count(1, len(getattr(event, "value", "")), depth, origin)
+        if isinstance(event, yaml.ScalarEvent):
+            if not event.style and (cause := self.slips.lost_place(event.value, event.end_mark)):
+                raise InputError(cause, origin)
+            node = Node(event.value, origin)
+        elif isinstance(event, yaml.SequenceStartEvent):
+            node = Node(self._items(event, origin, depth), origin)
+        else:
+            node = Node(self._entries(event, origin, depth), origin)
+        if event.anchor:
+            self._anchors[event.anchor] = _Anchored(node, self._nodes - nodes, self._characters - characters)
+        return node
+
+    def _alias(self, name: str, origin: Origin, depth: int) -> Node:
+        if name not in self._anchors:
+            cause = f"YAML takes '*{name}' for an alias, but no anchor &{name} ends before it"
+            raise InputError(cause + suggestion(name, self._anchors), origin)
+        node, nodes, characters = self._anchors[name]
+        self._count(nodes, characters, depth, origin)
+        return self._moved(node, origin, depth)
+
+    def _moved(self, node: Node, origin: Origin, depth: int) -> Node:
+        """A copy whose entries are named from `origin`, and keep the lines where they are written."""
+        self._count(0, 0, depth, origin)
+        if isinstance(node.value, str):
+            return Node(node.value, origin)
+        pairs: Any = enumerate(node.value) if isinstance(node.value, list) else node.value.items()
+        moved = {key: self._moved(item, origin.inside(key, item.origin.line), depth + 1) for key, item in pairs}
+        return Node(list(moved.values()) if isinstance(node.value, list) else moved, origin)
+
+    def _children(self, start: Any, origin: Origin) -> Iterator[Any]:
+        """The events that begin the parts of a list or mapping. The caller reads each part before the next."""
+        unquoted = []
+        for event in self._events:
+            if isinstance(event, yaml.CollectionEndEvent):
+                break
+            if start.flow_style and isinstance(event, yaml.ScalarEvent) and not event.style:
+                unquoted.append(event)
+            yield event
+        self.latest = origin
+        if split := split_by_comma(unquoted, isinstance(start, yaml.MappingStartEvent)):
+            raise InputError(split[1], self.at(self._line(split[0]), origin))
+
+    def _items(self, start: Any, origin: Origin, depth: int) -> list[Node]:
+        events = enumerate(self._children(start, origin))
+        return [self._read(event, origin.inside(index, self._line(event)), depth + 1) for index, event in events]
+
+    def _entries(self, start: Any, origin: Origin, depth: int) -> dict[str, Node]:
         merged: dict[str, Node] = {}
         own: dict[str, Node] = {}
-        for key, value in node.value:
-            if not isinstance(key, yaml.ScalarNode):
-                raise InputError("a key must be a name", Origin(origin.file, self._line(key), origin.entry))
-            inside = origin.inside(key.value, self._line(key))
-            if key.value == _MERGE and not key.style:
-                for source in value.value if isinstance(value, yaml.SequenceNode) else [value]:
-                    merged = {**self.read(source, origin, depth + 1).entries(), **merged}
-            elif key.value in own:
-                raise InputError(f"the key is repeated; it first stands in line {own[key.value].origin.line}", inside)
+        repeated = None
+        children = self._children(start, origin)
+        for event in children:
+            key = self._key(event, self.at(self._line(event), origin), depth)
+            inside = origin.inside(key, self._line(event))
+            if key == _MERGE and not getattr(event, "style", None):
+                sources = self._read(next(children), self.at(inside.line, origin), depth + 1)
+                for source in sources.items() if isinstance(sources.value, list) else [sources]:
+                    for name, item in source.entries().items():
+                        merged.setdefault(name, item)
             else:
-                own[key.value] = self.read(value, inside, depth + 1)
+                repeated = repeated or (key in own and (own[key].origin.line, inside))
+                own[key] = self._read(next(children), inside, depth + 1)
+        if repeated:  # only now, since a stray comma explains it better
+            first = f"; it first stands in line {repeated[0]}" if repeated[0] else ""
+            raise InputError(f"the key is repeated{first}", repeated[1])
         return {**merged, **own}
+
+    def _key(self, event: Any, origin: Origin, depth: int) -> str:
+        if isinstance(event, yaml.ScalarEvent) and event.tag is None and not event.anchor:
+            self._count(0, len(event.value), depth, origin)
+            key = event.value
+        else:
+            key = self._read(event, origin, depth + 1).value
+        if not isinstance(key, str) or not 0 < len(key.strip()) <= MAX_NAME:
+            raise InputError(f"a key must be a name, of at most {MAX_NAME} characters", origin)
+        return key.strip()
 
 
 class _Dumper(yaml.SafeDumper):
@@ -87,4 +192,5 @@ def _as_yaml(node: Node, depth: int) -> yaml.Node:
 
 
 def _scalar(text: str) -> yaml.ScalarNode:
-    return yaml.ScalarNode(_Dumper.DEFAULT_SCALAR_TAG, text, style="'" if text == _MERGE else None)
+    needs_quotes = text == _MERGE or text.count("(") != text.count(")")
+    return yaml.ScalarNode(_Dumper.DEFAULT_SCALAR_TAG, text, style="'" if needs_quotes else None)

@@ -92,6 +92,9 @@ def read_named(make: Callable[..., Distribution], node: Node, scope: Scope) -> D
 
     depths = {Sequence[float]: 1, Sequence[Sequence[float]]: 2}
     given = node.fields(parameters, required, what="argument")
+    given = {
+        name: item for name, item in given.items() if not (name == "high" and item.is_infinite and name not in required)
+    }
     arguments = {name: read(item, depths.get(parameters[name].annotation, 0)) for name, item in given.items()}
     return Delay(make, arguments, node.origin)
 

@@ -4,6 +4,7 @@ Files and Python objects both become this tree, so one reader checks both and ei
 """
 
 import numbers
+import re
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -12,9 +13,27 @@ import numpy as np
 
 from mrspn.distributions.frozen import built_in_form, is_frozen
 from mrspn.errors import InputError, Origin, suggestion
+from mrspn.model.text import tidy
 
 MAX_NESTING = 50
 _INFINITE = ("infinite", "infinity", "inf", ".inf", "∞")
+# Words from other tools and textbooks, too unlike ours to be found by their spelling.
+_SYNONYMS = {
+    **dict.fromkeys(["input", "inputs", "pre", "from"], "in"),
+    **dict.fromkeys(["output", "outputs", "post", "to"], "out"),
+    **dict.fromkeys(["condition", "enabling", "when"], "guard"),
+    **dict.fromkeys(["constants", "params"], "parameters"),
+    **dict.fromkeys(["det", "constant", "fixed"], "deterministic"),
+    **dict.fromkeys(["normal", "gaussian"], "truncated_normal"),
+    **{
+        "exp": "exponential",
+        "histogram": "density",
+        "expolynomial": "density",
+        "lambda": "rate",
+        "rewards": "measures",
+    },
+    **{"min": "low", "max": "high", "std": "sd", "k": "stages", "probability": "weight", "mttf": "mean_time_to"},
+}
 _TRUTH = {"true": True, "yes": True, "on": True, "1": True, "false": False, "no": False, "off": False, "0": False}
 
 
@@ -37,6 +56,10 @@ class Node:
     def _wrong(self, expected: str) -> InputError:
         kinds: dict[type, str] = {list: "a list", dict: "a mapping", str: repr(self.value)[:60]}
         found = kinds.get(type(self.value), "an object")
+        if isinstance(self.value, dict) and len(self.value) == 1 and next(iter(self.value.values())).is_empty:
+            found += "; braces make one, so group an expression with ( )"
+        elif isinstance(self.value, str) and (colon := re.match(r"\s*([^\W\d]\w*:)\S", self.value)):
+            found += f"; a space must follow '{colon[1]}'"
         return self.error(f"expected {expected}, but found {'nothing' if self.is_empty else found}")
 
     def text(self) -> str:
@@ -75,7 +98,7 @@ class Node:
         for key, node in self.entries().items():
             keyword = key.casefold()
             if keyword not in known:
-                raise node.error(f"unknown {what} '{key}'{suggestion(key, known)}")
+                raise node.error(f"unknown {what} '{key}'{_hint(key, node, known)}")
             if keyword in found:
                 raise node.error(f"the key '{keyword}' is repeated")
             found[keyword] = node
@@ -83,6 +106,17 @@ class Node:
             if keyword not in found:
                 raise self.error(f"'{keyword}' is missing")
         return found
+
+
+def _hint(key: str, node: Node, known: list[str]) -> str:
+    if node.is_empty and (joined := re.match(r"(\w+) *[:= ] *(\S.*)", key)) and joined[1].casefold() in known:
+        return f"; write '{joined[1]}: {joined[2]}', with a colon and a space"
+    if (meant := _SYNONYMS.get(key.casefold())) in known:
+        return f"; did you mean '{meant}'?"
+    hint = suggestion(key, known)
+    if node.is_empty and not hint.endswith("?"):
+        return "; it has no value: braces do not group an expression, and several places go in [ ]"
+    return hint
 
 
 def from_python(value: Any, origin: Origin, depth: int = 0) -> Node:
@@ -96,7 +130,8 @@ def from_python(value: Any, origin: Origin, depth: int = 0) -> Node:
     if hasattr(value, "tolist") and np.ndim(value):  # an array, or a column of a data frame
         value = value.tolist()
     if isinstance(value, Mapping):
-        return Node({str(k): from_python(v, origin.inside(str(k)), depth + 1) for k, v in value.items()}, origin)
+        named = {tidy(str(key)): item for key, item in value.items()}
+        return Node({key: from_python(item, origin.inside(key), depth + 1) for key, item in named.items()}, origin)
     if isinstance(value, list | tuple | range):
         return Node([from_python(item, origin.inside(index), depth + 1) for index, item in enumerate(value)], origin)
     return Node(_as_text(value, origin), origin)
@@ -104,7 +139,7 @@ def from_python(value: Any, origin: Origin, depth: int = 0) -> Node:
 
 def _as_text(value: Any, origin: Origin) -> str:
     if value is None or isinstance(value, str):
-        return str(value or "")
+        return tidy(value or "")
     if isinstance(value, bool | np.bool_):
         return "true" if value else "false"
     if isinstance(value, numbers.Rational):

@@ -1,21 +1,23 @@
 """Expressions of the marking, with parameters folded in and formulas written out."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from graphlib import CycleError, TopologicalSorter
+from itertools import chain
 from typing import Any, Protocol
 
 import numpy as np
 
 from mrspn.errors import InputError, Origin, suggestion
 from mrspn.model.document import Node
-from mrspn.model.grammar import Program, parse
+from mrspn.model.grammar import Program, Step, parse, quoted
 from mrspn.model.operations import ARITY, CONDITIONS, OPERATIONS
 from mrspn.numerics.arrays import Array
 
 MAX_STEPS = 100_000
-_CONSTANTS = {"pi": math.pi, "true": 1.0, "false": 0.0}
+MAX_COPIED_STEPS = 20_000_000  # from formulas, into all the expressions of a net
+_CONSTANTS = {"pi": math.pi, "π": math.pi, "true": 1.0, "false": 0.0}
 
 
 class Markings(Protocol):
@@ -66,7 +68,7 @@ class Expression:
         value = self.constant
         if value is None:
             raise InputError(f"'{self.text}' must not depend on the marking", self.origin)
-        if _is_wrong(np.float64(value), least, whole):
+        if not least <= value < math.inf or value == -math.inf or (whole and abs(value - round(value)) > 1e-9):
             raise self._error(value, least, "")
         return float(round(value)) if whole else value
 
@@ -91,8 +93,9 @@ def constant(value: float, origin: Origin) -> Expression:
 
 def combine(operation: str, *operands: Expression) -> Expression:
     """An operation on expressions. Errors in it are reported as errors in the first operand."""
-    steps = tuple(step for operand in operands for step in operand.program)
-    return Expression(operands[0].text, _fold((*steps, (operation, None))), operands[0].origin)
+    steps = list(chain.from_iterable(operand.program for operand in operands))
+    _append_folded(steps, (operation, None))
+    return Expression(operands[0].text, tuple(steps), operands[0].origin)
 
 
 def evaluate(program: Program, tokens: Any) -> Array:
@@ -110,15 +113,13 @@ def evaluate(program: Program, tokens: Any) -> Array:
     return np.asarray(stack[0], dtype=float)
 
 
-def _fold(program: Sequence[tuple[str, Any]]) -> Program:
-    folded: list[tuple[str, Any]] = []
-    for step in program:
-        arity = ARITY[step[0]]
-        if arity and all(operation == "number" for operation, _ in folded[-arity:]):
-            folded[-arity:] = [("number", float(evaluate((*folded[-arity:], step), None)))]
-        else:
-            folded.append(step)
-    return tuple(folded)
+def _append_folded(steps: list[Step], step: Step) -> None:
+    """Add a step to a program, or carry it out at once if its operands are numbers."""
+    arity = ARITY[step[0]]
+    if arity and all(operation == "number" for operation, _ in steps[-arity:]):
+        steps[-arity:] = [("number", float(evaluate((*steps[-arity:], step), None)))]
+    else:
+        steps.append(step)
 
 
 class Scope:
@@ -126,23 +127,34 @@ class Scope:
 
     def __init__(self, meanings: Mapping[str, Program] | None = None) -> None:
         self._meanings = dict(meanings or {})
+        self._copied = 0
 
     def extended(self, meanings: Mapping[str, Program]) -> "Scope":
         return Scope({**self._meanings, **meanings})
 
     def read(self, node: Node) -> Expression:
-        steps: list[tuple[str, Any]] = []
+        steps: list[Step] = []
         for operation, argument in _parse(node):
-            steps += self._meaning(argument, node) if operation == "name" else [(operation, argument)]
+            if operation != "name":
+                _append_folded(steps, (operation, argument))
+                continue
+            meaning = self._meaning(argument, node)
+            steps += meaning
+            self._copied += len(meaning) - 1
             if len(steps) > MAX_STEPS:
-                raise node.error(f"with its formulas written out, the expression has over {MAX_STEPS} terms")
-        return Expression(node.text(), _fold(steps), node.origin)
+                raise node.error(f"with its formulas written out, the expression has over {MAX_STEPS:,} terms")
+            if self._copied > MAX_COPIED_STEPS:
+                raise node.error(f"with its formulas written out, the net has over {MAX_COPIED_STEPS:,} terms")
+        return Expression(node.text(), tuple(steps), node.origin)
 
     def _meaning(self, name: str, node: Node) -> Program:
         if name in self._meanings:
             return self._meanings[name]
         if name.casefold() in _CONSTANTS:
             return (("number", _CONSTANTS[name.casefold()]),)
+        for known in self._meanings:
+            if name in known and known in node.text() and quoted(known) != known:
+                raise node.error(f"unknown name '{name}'; in an expression, write the name {known} as {quoted(known)}")
         raise node.error(f"unknown name '{name}'{suggestion(name, self._meanings)}")
 
     def define(self, definitions: Mapping[str, Node]) -> "tuple[Scope, dict[str, Expression]]":

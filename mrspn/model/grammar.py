@@ -15,7 +15,7 @@ Program = tuple[Step, ...]
 
 MAX_LENGTH = 20_000
 KEYWORDS = frozenset({"and", "or", "not", "if", "else"})
-_NUMBER = r"(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?"
+_NUMBER = r"(\d+\.?\d*|\.\d+)([eE][-+−–]?\d+)?"
 _NAME = r"[^\W\d]\w*"
 
 _GRAMMAR = rf"""
@@ -32,32 +32,48 @@ _GRAMMAR = rf"""
 
 _IF.2: /if\b/i
 _ELSE.2: /else\b/i
-OR.2: /or\b|\|\|/i
-AND.2: /and\b|&&/i
-NOT.2: /not\b|!(?!=)/i
-COMPARE: /<=|>=|==|!=|<|>/
-SIGN: /[+-]/
+OR.2: /or\b|\|\||∨/i
+AND.2: /and\b|&&|∧/i
+NOT.2: /not\b|!(?!=)|¬/i
+COMPARE: /<=|>=|==|!=|[<>≤≥≠]/
+SIGN: /[-+−–]/
 POWER.2: /\^|\*\*/
-TIMES: /[*\/%]/
+TIMES: /[*\/%×·⋅∗÷]/
 NUMBER: /{_NUMBER}/
 NAME: /{_NAME}|`[^`]+`/
 %ignore /\s+/
 """
-_SPELLINGS = {"||": "or", "&&": "and", "!": "not", "**": "^"}
+_SPELLINGS = {
+    "||": "or", "∨": "or", "&&": "and", "∧": "and", "**": "^", "≤": "<=", "≥": ">=", "≠": "!=", "÷": "/",
+    **dict.fromkeys("−–", "-"), **dict.fromkeys("×·⋅∗", "*"),
+}  # fmt: skip
+# What was probably meant, by the text from the first character that cannot be read.
+_HINTS = (
+    (r"=[<>]", "write <= or >="),
+    (r"=", "write == to compare"),
+    (r"#\(?(\w+)", "write {0}, without #, for the tokens of a place"),
+    (r",\d", "write decimals with a point"),
+    (r"[&|]", "write 'and' or 'or'"),
+    (r"[?:]", "write 'a if condition else b' for a choice"),
+    (r"[“”„‘’]", 'typographic quotes are not quotes to YAML; write "'),
+    (r"[\[{]", "group with ( )"),
+    (r"[\w(]", "an operator such as * is missing, and numbers take no units"),
+)
 
 
 @v_args(inline=True)
 class _Postfix(Transformer):
     def number(self, token: Token) -> Program:
-        if math.isinf(float(token)):
-            raise InputError(f"the number {token[:30]} is too large")
-        return (("number", float(token)),)
+        value = float(token.replace("−", "-").replace("–", "-"))
+        if math.isinf(value) or (value == 0 and re.match(r"[0.]*[1-9]", token)):
+            raise InputError(f"the number {token[:30]} is too {'large' if value else 'small'} for a double")
+        return (("number", value),)
 
     def name(self, token: Token) -> Program:
         return (("name", token.strip("`")),)
 
     def unary(self, operator: Token, operand: Program) -> Program:
-        return operand if operator == "+" else (*operand, ("neg" if operator == "-" else "not", None))
+        return operand if operator == "+" else (*operand, ("neg" if operator in "-−–" else "not", None))
 
     def binary(self, left: Program, operator: Token, right: Program) -> Program:
         return (*left, *right, (_SPELLINGS.get(operator, operator.lower()), None))
@@ -94,6 +110,17 @@ def quoted(name: str) -> str:
     return name if re.fullmatch(_NAME, name) and name.casefold() not in KEYWORDS else f"`{name}`"
 
 
+def _hint(rest: str) -> str:
+    hints = (hint.format(*found.groups()) for pattern, hint in _HINTS if (found := re.match(pattern, rest)))
+    return next((f"; {hint}" for hint in hints), "")
+
+
+def _hint_at_end(text: str) -> str:
+    if text.count("(") > text.count(")"):
+        return "; a bracket is not closed"
+    return "; write a percentage as a fraction" if text.endswith("%") else ""
+
+
 @lru_cache(maxsize=4096)
 def parse(text: str) -> Program:
     if not text:
@@ -102,11 +129,15 @@ def parse(text: str) -> Program:
         raise InputError(f"the expression is longer than {MAX_LENGTH} characters")
     if re.fullmatch(_NUMBER, text):
         return _Postfix().number(text)  # type: ignore[arg-type]
+    if comma := re.search(r"(?<![\w.])\d+,0\d+", text):
+        raise InputError(f"'{comma[0]}' has a decimal comma; write {comma[0].replace(',', '.')}")
     try:
         program: Any = _parser().parse(text)
     except UnexpectedInput as error:
         found = error.char if isinstance(error, UnexpectedCharacters) else str(getattr(error, "token", ""))
-        problem = f"unexpected '{found}' at character {(error.pos_in_stream or 0) + 1}" if found else "it ends too soon"
-        hint = "; write == to compare" if found == "=" else ""
+        problem = (
+            f"unexpected '{found[:30]}' at character {(error.pos_in_stream or 0) + 1}" if found else "it ends too soon"
+        )
+        hint = _hint(text[error.pos_in_stream or 0 :]) if found else _hint_at_end(text)
         raise InputError(f"cannot read the expression '{text[:80]}': {problem}{hint}") from None
     return program

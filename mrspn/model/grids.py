@@ -2,6 +2,7 @@
 
 import math
 import re
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -9,15 +10,15 @@ import numpy as np
 from mrspn.errors import InputError, Origin
 from mrspn.model.document import Node, from_python
 from mrspn.model.expressions import Scope
+from mrspn.model.text import decimal_comma
 from mrspn.numerics.arrays import Array
 from mrspn.numerics.lattice import as_fraction
 
 MAX_POINTS = 100_000
-_COMMA_OUTSIDE_BRACKETS = re.compile(r",(?![^()]*\))")
 
 
 def read_grid(node: Node, scope: Scope, least: float = -np.inf) -> Array:
-    texts = [] if isinstance(node.value, list) else _COMMA_OUTSIDE_BRACKETS.split(node.text())
+    texts = [] if isinstance(node.value, list) else _listed(node)
     items = [Node(text, node.origin) for text in texts] or node.items()
     if len(items) > 1 and any(":" in text for text in texts):
         raise node.error("a grid is start:stop:step or a list, not both; write decimals with a point")
@@ -30,6 +31,21 @@ def read_grid(node: Node, scope: Scope, least: float = -np.inf) -> Array:
     return np.array(points, dtype=float)
 
 
+def _listed(node: Node) -> list[str]:
+    """The text split at the commas that stand outside brackets."""
+    text = node.text().removeprefix("[").removesuffix("]")
+    if text.count(",") >= MAX_POINTS:
+        raise node.error(f"the grid has more than {MAX_POINTS} points")
+    if found := decimal_comma([run.split(",") for run in re.split(r"[,;] +|;", text)]):
+        raise node.error(found[1])
+    cuts, depth = [-1], 0
+    for mark in re.finditer(r"[(),]", text):
+        depth += {"(": 1, ")": -1, ",": 0}[mark[0]]
+        if mark[0] == "," and depth == 0:
+            cuts.append(mark.start())
+    return [text[start + 1 : end] for start, end in pairwise([*cuts, len(text)])]
+
+
 def _span(numbers: list[float], node: Node) -> list[float]:
     if len(numbers) != 3:
         raise node.error(f"expected start:stop:step, such as 0:50:0.25, but found '{node.text()}'")
@@ -38,7 +54,9 @@ def _span(numbers: list[float], node: Node) -> list[float]:
         raise node.error(f"in '{node.text()}' the step must be positive and the stop must not lie before the start")
     if (stop - start) / step >= MAX_POINTS:
         raise node.error(f"the grid has more than {MAX_POINTS} points")
-    return [float(start + index * step) for index in range(math.floor((stop - start) / step + 1e-10) + 1)]
+    unit = math.lcm(start.denominator, step.denominator)  # whole numbers are exact, and far quicker than fractions
+    first, stride = int(start * unit), int(step * unit)
+    return [(first + index * stride) / unit for index in range(math.floor((stop - start) / step + 1e-10) + 1)]
 
 
 def as_grid(value: Any, scope: Scope, entry: str, least: float = -np.inf) -> Array:
@@ -48,7 +66,7 @@ def as_grid(value: Any, scope: Scope, entry: str, least: float = -np.inf) -> Arr
         return read_grid(from_python(value, origin), scope, least)
     try:
         points = np.array(value, dtype=float, ndmin=1)
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         raise InputError("expected numbers, or text such as '0:50:0.25'", origin) from None
     if points.ndim != 1 or len(points) > MAX_POINTS:
         raise InputError(f"expected a flat list of at most {MAX_POINTS} numbers", origin)

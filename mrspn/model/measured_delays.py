@@ -1,20 +1,22 @@
 """The delay `density`, as it is written: pieces with an expression in x."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 
 import numpy as np
 
 from mrspn.distributions.base import Distribution
-from mrspn.distributions.density import MAX_PIECES, Piece, density
+from mrspn.distributions.density import MAX_PIECES, Formula, Piece, density
 from mrspn.model.delays import Delay
 from mrspn.model.document import Node
 from mrspn.model.expressions import Expression, Scope, evaluate
 from mrspn.model.grammar import Program
 from mrspn.model.operations import ARITY, CONDITIONS
 from mrspn.numerics.arrays import Array
+
+Formulas = Callable[[Sequence[float]], list[Formula]]
 
 _X = -1  # x stands in a program as a place with this number
 # What turns the operands of an operation that is not smooth into a value that names its branch.
@@ -53,29 +55,37 @@ class _Formula:
         return np.nan_to_num(np.array([switch(x) for switch in self._switches]).reshape(len(self._switches), len(x)))
 
 
+def read_formulas(nodes: Sequence[Node], scope: Scope) -> tuple[Formulas, list[Expression]]:
+    """Expressions in x: what makes them from the tokens of the places that they use, and those places."""
+    with_x = scope.extended({"x": (("place", _X),)})
+    expressions = [with_x.read(node) for node in nodes]
+    places = sorted(frozenset().union(*(expression.places for expression in expressions)) - {_X})
+    tokens = [Expression(nodes[0].text(), (("place", place),), nodes[0].origin) for place in places]
+    return partial(_with_tokens, [expression.program for expression in expressions], places), tokens
+
+
+def _with_tokens(programs: Sequence[Program], places: Sequence[int], tokens: Sequence[float]) -> list[Formula]:
+    counts = {("place", place): ("number", count) for place, count in zip(places, tokens, strict=True)}
+    return [_Formula(tuple(counts.get(step, step) for step in program)) for program in programs]
+
+
 def read_density(node: Node, scope: Scope) -> Delay:
     """A list of {low, high, pdf}, or one such piece. `low` is 0 and `high` infinite unless they are given."""
     items = [node] if isinstance(node.value, dict) else node.items()
     if not 0 < len(items) <= MAX_PIECES:
         raise node.error(f"a density has from 1 to {MAX_PIECES} pieces, each {{low, high, pdf}}")
     pieces = [item.fields(["low", "high", "pdf"], required=["pdf"]) for item in items]
-    with_x = scope.extended({"x": (("place", _X),)})
-    pdfs = [with_x.read(piece["pdf"]) for piece in pieces]
-    places = sorted(frozenset().union(*(pdf.places for pdf in pdfs)) - {_X})
+    formulas, tokens = read_formulas([piece["pdf"] for piece in pieces], scope)
     arguments = {
         "lows": [scope.read(piece["low"]) if "low" in piece else 0.0 for piece in pieces],
         "highs": [
             scope.read(piece["high"]) if "high" in piece and not piece["high"].is_infinite else math.inf
             for piece in pieces
         ],
-        "tokens": [Expression("pdf", (("place", place),), node.origin) for place in places],
+        "tokens": tokens,
     }
-    return Delay(partial(_density, [pdf.program for pdf in pdfs], places), arguments, node.origin)
+    return Delay(partial(_density, formulas), arguments, node.origin)
 
 
-def _density(
-    programs: Sequence[Program], places: Sequence[int], lows: list[float], highs: list[float], tokens: list[float]
-) -> Distribution:
-    counts = {("place", place): ("number", count) for place, count in zip(places, tokens, strict=True)}
-    formulas = [_Formula(tuple(counts.get(step, step) for step in program)) for program in programs]
-    return density(tuple(map(Piece, lows, highs, formulas)))
+def _density(formulas: Formulas, lows: list[float], highs: list[float], tokens: list[float]) -> Distribution:
+    return density(tuple(map(Piece, lows, highs, formulas(tokens))))

@@ -64,8 +64,9 @@ def default_measures(places: Sequence[str], transitions: Sequence[str], origin: 
         Measure(name, "value", origin, "instant", Expression(name, (("place", index),), origin))
         for index, name in enumerate(places)
     ]
+    taken = set(places)
     flows = [
-        Measure(f"{name} (throughput)" if name in places else name, "throughput", origin, "mean", zero, {index: one})
+        Measure(f"{name} (throughput)" if name in taken else name, "throughput", origin, "mean", zero, {index: one})
         for index, name in enumerate(transitions)
     ]
     return (*tokens, *flows)

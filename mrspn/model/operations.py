@@ -10,8 +10,9 @@ def _defined(value: Any) -> Any:
     return np.where(np.isfinite(value), value, np.nan)
 
 
-def _comparison(compare: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Any]:
-    return lambda a, b: compare(a, b) + 0.0 * a * b
+def _strict(operation: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Any]:
+    """Undefined wherever an operand is, or has overflowed."""
+    return lambda a, b: operation(a, b) + 0.0 * a * b
 
 
 def _truth(a: Any) -> Any:
@@ -34,19 +35,19 @@ BINARY: dict[str, Callable[..., Any]] = {
     "+": np.add,
     "-": np.subtract,
     "*": np.multiply,
-    "/": lambda a, b: _defined(np.divide(a, b)),
-    "^": lambda a, b: _defined(np.power(a, b)) + 0.0 * a * b,
-    "%": np.mod,
-    "<": _comparison(np.less),
-    "<=": _comparison(np.less_equal),
-    ">": _comparison(np.greater),
-    ">=": _comparison(np.greater_equal),
-    "==": _comparison(np.equal),
-    "!=": _comparison(np.not_equal),
+    "/": _strict(lambda a, b: _defined(np.divide(a, b))),
+    "^": _strict(lambda a, b: _defined(np.power(a, b))),
+    "%": _strict(np.mod),
+    "<": _strict(np.less),
+    "<=": _strict(np.less_equal),
+    ">": _strict(np.greater),
+    ">=": _strict(np.greater_equal),
+    "==": _strict(np.equal),
+    "!=": _strict(np.not_equal),
     "and": lambda a, b: np.where(a == 0, 0.0, _truth(b) + 0.0 * a),
     "or": lambda a, b: np.where(a == 0, _truth(b), _truth(a)),
-    "min": np.minimum,
-    "max": np.maximum,
+    "min": _strict(np.minimum),
+    "max": _strict(np.maximum),
 }
 OPERATIONS = {**UNARY, **BINARY, "if": lambda a, condition, b: np.where(condition == 0, b, a) + 0.0 * condition}
 ARITY = {"number": 0, "place": 0, **dict.fromkeys(UNARY, 1), **dict.fromkeys(BINARY, 2), "if": 3}

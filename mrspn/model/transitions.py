@@ -1,5 +1,6 @@
 """Transitions: their arcs, conditions and timing."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal
@@ -107,11 +108,8 @@ def _read_transition(
     def arcs(key: str) -> Arcs:
         return _read_arcs(fields[key], scope, places) if key in fields else {}
 
-    unlimited = "servers" in fields and fields["servers"].text().casefold() in ("infinite", "inf")
-    policy = fields["policy"].text() if "policy" in fields else "restart"
-    if policy.casefold() not in POLICIES:
-        raise fields["policy"].error(f"unknown policy '{policy}'{suggestion(policy, POLICIES)}")
-    policy = POLICIES[policy.casefold()]
+    unlimited = "servers" in fields and fields["servers"].is_infinite
+    policy = POLICIES[fields["policy"].choice(POLICIES, "policy")] if "policy" in fields else "restart"
     rate = read("rate") if timing == "rate" else None
     delay = read_delay(fields["delay"], scope) if timing == "delay" else None
     law = delay.fixed if delay else None
@@ -154,6 +152,13 @@ def _quantity(node: Node, scope: Scope, least: float, whole: bool) -> Expression
     return expression
 
 
+def _place_hint(written: str, places: Mapping[str, int]) -> str:
+    words = re.findall(r"\w+", written)
+    if len(words) > 1 and all(word in places or word.isdecimal() for word in words):
+        return "; write several places as [a, b], and a multiplicity as {a: 2}"
+    return suggestion(written, places)
+
+
 def _read_arcs(node: Node, scope: Scope, places: Mapping[str, int]) -> Arcs:
     """A place, a list of places, or {place: multiplicity}. A place that is listed twice counts twice."""
     arcs: dict[int, Expression] = {}
@@ -163,7 +168,7 @@ def _read_arcs(node: Node, scope: Scope, places: Mapping[str, int]) -> Arcs:
             if not place:
                 raise item.error("expected a place, but found nothing")
             if place not in places:
-                raise count.error(f"unknown place '{place}'{suggestion(place, places)}")
+                raise count.error(f"unknown place '{place}'{_place_hint(place, places)}")
             multiplicity = constant(1, count.origin) if count.is_empty else _quantity(count, scope, 0, whole=True)
             index = places[place]
             arcs[index] = combine("+", arcs[index], multiplicity) if index in arcs else multiplicity

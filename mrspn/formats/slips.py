@@ -1,0 +1,91 @@
+"""Where YAML reads something other than what the author of a net meant, and what to tell them."""
+
+import re
+from collections.abc import Sequence
+from functools import cached_property
+
+import yaml
+
+from mrspn.model.text import decimal_comma
+
+_TAB = "YAML does not allow tabs here; indent with spaces"
+_OPERATOR = re.compile(r"([-+*/^%<>=(&|!]|\b(and|or|not|if|else))$", re.IGNORECASE)
+# Tried in order on the lines of a syntax error.
+_SYNTAX_HINTS = (
+    (r"^ *\t", _TAB),
+    (
+        r"[\[{].*[-+*/^%<>=(:,] +#(\w+)[^\n]*[\]}]",
+        "YAML takes '#{0}' for a comment; write {0} for the tokens of a place",
+    ),
+    (r"[:\[,] *(![^\s,}]*|!\()", "YAML takes '!' for a tag; write 'not' in its place"),
+    (r"[:\[,] *(\*[^\s,}]*)", "YAML takes '{0}' for an alias; an expression cannot begin with *"),
+    (r"[:\[,] *(`[^`]*`)", "an expression that begins with {0} needs quotes around all of it"),
+    (r"[“”„]", 'typographic quotes are not quotes to YAML; write "'),
+    (r"\?.* : ", "write 'a if condition else b' for a choice"),
+    (r"^ *([\w-]+) *=[^=]", "write '{0}: value', with a colon"),
+    (r"^ *([^\W\d]\w*):[^\s:]", "a space must follow the colon of '{0}:'"),
+    (r"^[^{\[\"']*\w: [^{\[\"'#]*: ", "quote a text that holds ': ', and put braces around several keys in one line"),
+    (r"\{[^{}]*\w: [^,{}\[\]\"']* (\w+): ", "a comma is missing before '{0}'"),
+)
+
+
+class Slips:
+    def __init__(self, text: str) -> None:
+        self._text = text
+
+    @cached_property
+    def _lines(self) -> list[str]:
+        return self._text.split("\n")
+
+    @cached_property
+    def _keys(self) -> set[str]:
+        return set(re.findall(r"\b(\w+) *:", self._text))
+
+    def syntax(self, error: yaml.MarkedYAMLError) -> tuple[int, str]:
+        """The line, counted from 1, and the likely cause of a syntax error."""
+        last = min(error.problem_mark.line if error.problem_mark else 0, len(self._lines) - 1)
+        context = error.context or ""
+        is_open = "flow" in context or "quoted" in context or "simple key" in context
+        first = min(error.context_mark.line, last) if error.context_mark and is_open else last
+        suspects = [*range(first, min(last, first + 20)), last] if is_open else [last, max(last - 1, 0)]
+        for number in suspects:
+            for pattern, hint in _SYNTAX_HINTS:
+                if found := re.search(pattern, self._lines[number][:300]):
+                    return number + 1, hint.format(*found.groups())
+        if "quoted" in context and "escape" in (error.problem or ""):
+            return last + 1, "a backslash is special between double quotes; use single quotes"
+        if "simple key" in context:
+            return first + 1, "expected 'name: value', but there is no colon and space"
+        if is_open and "node" not in context and first < last:
+            return first + 1, f"a {'quotation mark' if 'quoted' in context else 'bracket'} in this line is not closed"
+        hint = "; check the indentation" if "block" in context or "mapping values" in (error.problem or "") else ""
+        return last + 1, f"not valid YAML: {error.problem}{hint}"
+
+    def lost_place(self, value: str, end: yaml.Mark) -> str | None:
+        """Other tools write #up for the tokens of a place. Here that leaves a value empty or cut short at `end`."""
+        if end.line >= len(self._lines) or (value and not _OPERATOR.search(value[-6:])):
+            return None
+        found = re.compile(r" *:? *#\(?(\w+)").match(self._lines[end.line], end.column)
+        if not found or found[1] not in self._keys:
+            return None
+        return (
+            f"YAML takes '#{found[1]}' for a comment; write {found[1]} for its value, or '# {found[1]}' for a comment"
+        )
+
+
+def split_by_comma(scalars: Sequence[yaml.ScalarEvent], in_mapping: bool) -> tuple[yaml.ScalarEvent, str] | None:
+    """Among the unquoted values between brackets or braces, one that a comma has cut in two."""
+    runs: list[list[yaml.ScalarEvent]] = []
+    opened = None
+    for scalar in (scalar for scalar in scalars if scalar.value):
+        if opened and scalar.value.count(")") > scalar.value.count("("):
+            start = opened.value[:60]
+            return opened, f"inside brackets a comma ends the value '{start}'; quote it, as in \"{start}, ...)\""
+        if scalar.value.count("(") > scalar.value.count(")"):
+            opened = opened or scalar
+        if runs and scalar.start_mark.index == runs[-1][-1].end_mark.index + 1:
+            runs[-1].append(scalar)
+        else:
+            runs.append([scalar])
+    found = decimal_comma([[scalar.value for scalar in run] for run in runs], in_mapping)
+    return (runs[found[0]][0], found[1]) if found else None
