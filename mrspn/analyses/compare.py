@@ -1,9 +1,10 @@
 """Several designs, or several methods, side by side."""
 
 import re
+import warnings
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from os import PathLike
 from pathlib import Path
@@ -11,10 +12,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from mrspn.analyses.crossovers import Crossover, crossovers, sweep_design
 from mrspn.analyses.display import Displayable, plain
 from mrspn.analyses.results import Result
-from mrspn.analyses.solve import MeasureChoice, select_measures, solve_with, times_of, warn_if_short
-from mrspn.errors import InputError, Origin, suggestion
+from mrspn.analyses.solve import MeasureChoice, select_measures, times_of, warn_if_short
+from mrspn.analyses.sweep import Sweep
+from mrspn.analyses.variation import Study, check_parameter, grid_of, value_at
+from mrspn.errors import AccuracyWarning, InputError, Origin, suggestion
 from mrspn.model.net import Net, definition_of
 from mrspn.model.units import same_unit, units_per_year
 from mrspn.solvers.interface import Settings
@@ -33,23 +37,43 @@ _LESS_IS_BETTER = re.compile(
 
 @dataclass(frozen=True, eq=False)
 class Comparison(Displayable, Mapping[str, Result]):
-    """The result of each design by its label, in the order given."""
+    """The result of each design by its label, in the order given.
+
+    If a parameter was varied, `sweeps` holds each design over it, and `crossovers` where one overtakes another.
+    """
 
     results: dict[str, Result]
     measures: tuple[str, ...]
     ranked_by: str
     best: str  # "highest" or "lowest"
+    sweeps: dict[str, Sweep] = field(default_factory=dict)
+    crossovers: tuple[Crossover, ...] = ()
+
+    @property
+    def ranked_at(self) -> float | None:
+        """None for the long run. Where all reliabilities end at 0, or all totals at infinity, the last time decides."""
+        scores = [result[self.ranked_by] for result in self.results.values()]
+        limit = scores[0].steady
+        is_trivial = limit in (0, 1, np.inf, -np.inf) and all(score.steady == limit for score in scores)
+        is_unknown = any(np.isnan(score.steady) for score in scores)
+        return float(scores[0].times.max()) if (is_trivial or is_unknown) and len(scores[0].times) else None
+
+    @property
+    def scores(self) -> dict[str, tuple[float, float]]:
+        """The value that ranks each design, and its error."""
+        time = self.ranked_at
+        return {label: value_at(result[self.ranked_by], time) for label, result in self.results.items()}
 
     @property
     def ranks(self) -> dict[str, int]:
         """The rank of each design, best first. Designs that their errors cannot tell apart share one."""
         sign = -1 if self.best == "highest" else 1
-        scores = {label: result[self.ranked_by] for label, result in self.results.items()}
-        order = sorted(scores, key=lambda label: (np.isnan(scores[label].steady), sign * scores[label].steady))
+        scores = self.scores
+        order = sorted(scores, key=lambda label: (np.isnan(scores[label][0]), sign * scores[label][0]))
         ranks = {order[0]: 1}
         for position, (before, label) in enumerate(pairwise(order), 2):
-            a, b = scores[before], scores[label]
-            tied = a.steady == b.steady or abs(a.steady - b.steady) <= a.steady_error + b.steady_error
+            (a, a_error), (b, b_error) = scores[before], scores[label]
+            tied = a == b or abs(a - b) <= a_error + b_error
             ranks[label] = ranks[before] if tied else position
         return ranks
 
@@ -70,11 +94,12 @@ class Comparison(Displayable, Mapping[str, Result]):
 
     @property
     def converged(self) -> bool:
-        return all(result.converged for result in self.results.values())
+        return all(part.converged for parts in (self.results, self.sweeps) for part in parts.values())
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        return tuple(f"{label}: {text}" for label, result in self.results.items() for text in result.warnings)
+        parts: list[tuple[str, Any]] = [*self.results.items(), *self.sweeps.items()]
+        return tuple(f"{label}: {text}" for label, part in parts for text in part.warnings)
 
     def __getitem__(self, label: str) -> Result:
         return self.results[label]
@@ -90,23 +115,30 @@ class Comparison(Displayable, Mapping[str, Result]):
         ranking = [
             {"rank": n, "net": label, "downtime_per_year": downtime.get(label)} for label, n in self.ranks.items()
         ]
+        varied = {
+            "sweeps": {label: sweep.to_dict() for label, sweep in self.sweeps.items()},
+            "crossovers": plain([vars(crossover) for crossover in self.crossovers]),
+        }
         return {
             "measures": list(self.measures),
             "ranked_by": self.ranked_by,
+            "ranked_at": self.ranked_at,
             "best": self.best,
             "ranking": plain(ranking),
             "converged": self.converged,
             "nets": {label: result.to_dict() for label, result in self.results.items()},
+            **(varied if self.sweeps else {}),
         }
 
     def plot(self, path: str | PathLike[str] | None = None, *, log: bool = False, ax: "Axes | None" = None) -> "Figure":
-        """Draw the designs together, one panel for each measure. The arguments are those of `Result.plot`."""
+        """Draw the designs together, over time or the varied parameter. The arguments are those of `Result.plot`."""
         from mrspn.output.solution_plots import plot_comparison
+        from mrspn.output.sweep_plots import plot_designs
 
-        return plot_comparison(self, path, log, ax)
+        return (plot_designs if self.sweeps else plot_comparison)(self, path, log, ax)
 
     def _view(self) -> "View":
-        from mrspn.output.solution_tables import comparison_view
+        from mrspn.output.comparison_tables import comparison_view
 
         return comparison_view(self)
 
@@ -119,14 +151,17 @@ def compare(
     method: str | Sequence[str] = "auto",
     rank_by: str | None = None,
     best: str | None = None,
+    variants: Mapping[str, Mapping[str, float | str]] | None = None,
+    vary: Mapping[str, Any] | None = None,
     **options: Any,
 ) -> Comparison:
     """Solve the measures that the nets share, and rank the nets by the steady value of `rank_by` (the first).
 
     `best` is "highest" or "lowest"; by default it is guessed from the measure's name. With several methods, each net
-    is solved by each. The other options are those of `solve`.
+    is solved by each. `variants` maps labels to changed parameters, and adds those designs. `vary` gives one parameter
+    and its values, as for `sweep`. The other options are those of `solve`.
     """
-    labelled = label_nets(nets)
+    labelled = _with_variants(label_nets(nets), variants or {})
     _check_units(labelled)
     chosen = {label: select_measures(net, measures) for label, net in labelled.items()}
     name_lists = [names for _, names in chosen.values()]
@@ -140,13 +175,54 @@ def compare(
         raise InputError(f"expected highest or lowest, but found '{best}'", Origin(entry="best"))
     grid = next((grid for net in labelled.values() if len(grid := times_of(net, times))), np.empty(0))
     methods = list(dict.fromkeys([method] if isinstance(method, str) else method)) or ["auto"]
-    results = {}
+    results, studies = {}, {}
     for label, (net, _) in chosen.items():
         for name in methods:
             full_label = label if len(methods) == 1 else name if len(chosen) == 1 else f"{label} ({name})"
-            results[full_label] = solve_with(net, shared, grid, Settings(method=name.casefold(), **options))
+            studies[full_label] = Study(net, tuple(shared), grid, Settings(method=name.casefold(), **options))
+            results[full_label] = studies[full_label].solve({})
             warn_if_short(results[full_label])
-    return Comparison(results, tuple(shared), ranked_by, best or default_direction(ranked_by))
+    comparison = Comparison(results, tuple(shared), ranked_by, best or default_direction(ranked_by))
+    return _varied(comparison, studies, vary) if vary else comparison
+
+
+def _with_variants(nets: dict[str, Net], variants: Mapping[str, Mapping[str, float | str]]) -> dict[str, Net]:
+    """Each net as it is, unless a variant is the same, and each variant of every net that has its parameters."""
+    designs = dict(nets)
+    for name, changes in variants.items():
+        for label, net in _having(nets, list(changes)).items():
+            variant = net.with_parameters(changes)
+            if variant.parameters == net.parameters:
+                designs.pop(label, None)
+            full_name = name if len(nets) == 1 else f"{label}, {name}"
+            if full_name in designs:
+                raise InputError(f"two designs are called '{full_name}'", Origin(entry="variants"))
+            designs[full_name] = variant
+    return designs
+
+
+def _having(nets: dict[str, Net], parameters: list[str]) -> dict[str, Net]:
+    found = {label: net for label, net in nets.items() if set(parameters) <= set(net.parameters)}
+    for name in () if found else parameters:
+        check_parameter(next(iter(nets.values())), name)
+    return found
+
+
+def _varied(comparison: Comparison, studies: dict[str, Study], vary: Mapping[str, Any]) -> Comparison:
+    if len(vary) > 1:
+        raise InputError("designs are compared over one parameter; `sweep` takes several", Origin(entry="vary"))
+    [(name, values)], time = vary.items(), comparison.ranked_at
+    owners = _having({label: study.net for label, study in studies.items()}, [name])
+    grid = np.sort(grid_of(next(iter(owners.values())), name, values))
+    studies = {
+        label: replace(study, times=np.array([] if time is None else [time])) for label, study in studies.items()
+    }
+    sweeps = {label: sweep_design(study, name, grid) for label, study in studies.items()}
+    found = crossovers(studies, sweeps, comparison.ranked_by, comparison.best)
+    for label, sweep in sweeps.items():
+        if not sweep.converged:
+            warnings.warn(f"{label}: {sweep.warnings[0]}", AccuracyWarning, stacklevel=3)
+    return replace(comparison, sweeps=sweeps, crossovers=found)
 
 
 def default_direction(measure: str) -> str:

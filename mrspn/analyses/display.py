@@ -26,10 +26,29 @@ class Displayable(ABC):
         """The table that `--format csv` prints."""
         return self._view().data.to_pandas()
 
-    def __str__(self) -> str:
-        from mrspn.output.renderers import as_text
+    def to_markdown(self) -> str:
+        """What `--format markdown` prints."""
+        return self._rendered("markdown")
 
-        return as_text(self._view())
+    def to_latex(self) -> str:
+        """What `--format latex` prints."""
+        return self._rendered("latex")
+
+    def __str__(self) -> str:
+        return self._rendered("table")
+
+    def _rendered(self, format_name: str) -> str:
+        from mrspn.output.renderers import RENDERERS
+
+        return RENDERERS[format_name](self._view())
+
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        printer.text(str(self))
+
+    def _repr_html_(self) -> str:
+        from mrspn.output.notebook import view_as_html
+
+        return view_as_html(self._view(), getattr(self, "warnings", ()))
 
 
 def plain(value: Any) -> Any:

@@ -9,7 +9,7 @@ import click
 from mrspn.cli.progress import clear_progress
 
 NOT_CONVERGED = 3
-_FORMAT_OF_SUFFIX = {".csv": "csv", ".json": "json"}
+_FORMAT_OF_SUFFIX = {".csv": "csv", ".json": "json", ".md": "markdown", ".tex": "latex"}
 
 
 def write(text: str, output: str | None) -> None:

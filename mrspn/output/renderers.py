@@ -1,13 +1,26 @@
-"""Views as text and as CSV."""
+"""Views as text, CSV, Markdown, LaTeX and HTML. In each of them the user's text stays text."""
 
 import csv
+import html
 import io
+import re
 import unicodedata
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from mrspn.output.numbers import format_number
 from mrspn.output.tables import Figure, Table, View
+
+_MARKDOWN_SPECIAL = re.compile(r"[\\`*\[\]<>|&$~#]|(?<![^\W_])_|_(?![^\W_])|^[-+=]|(?<=:)/|(?<=www)\.")
+_GREEK = "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau phi chi psi omega"
+_LATEX = {
+    **{character: f"\\{character}" for character in "&%$#_{}"},
+    **{character: f"{{{character}}}" for character in "[]*"},  # they would be read as options of a line break
+    **{letter: f"$\\{name}$" for letter, name in zip("αβγδεζηθικλμνξπρστφχψω", _GREEK.split(), strict=True)},
+    "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "<": r"\textless{}",
+    ">": r"\textgreater{}", "|": r"\textbar{}", "±": r"$\pm$", "−": "$-$", "≤": r"$\le$", "≥": r"$\ge$",
+    "∞": r"$\infty$",
+}  # fmt: skip
 
 
 def cell_text(cell: Any) -> str:
@@ -32,14 +45,17 @@ def _width(text: str) -> int:
     return sum(0 if unicodedata.combining(c) else 1 + (unicodedata.east_asian_width(c) in "WF") for c in text)
 
 
-def _table_text(table: Table) -> str:
-    rows = [[printable(cell_text(cell)) for cell in row] for row in (table.columns, *table.rows)]
-    widths = [max(map(_width, column)) for column in zip(*rows, strict=True)]
+def _aligned(table: Table, text_of: Callable[[Any], str], least: int = 0) -> list[list[str]]:
+    """The head, a rule and the rows, with each column padded to one width."""
+    rows = [[text_of(cell) for cell in row] for row in (table.columns, *table.rows)]
+    widths = [max(least, *map(_width, column)) for column in zip(*rows, strict=True)]
     rows.insert(1, ["-" * width for width in widths])
-    lines = [
-        "  ".join(text + " " * (width - _width(text)) for text, width in zip(row, widths, strict=True)).rstrip()
-        for row in (rows if any(table.columns) else rows[2:])
-    ]
+    return [[text + " " * (width - _width(text)) for text, width in zip(row, widths, strict=True)] for row in rows]
+
+
+def _table_text(table: Table) -> str:
+    rows = _aligned(table, lambda cell: printable(cell_text(cell)))
+    lines = ["  ".join(row).rstrip() for row in (rows if any(table.columns) else rows[2:])]
     return "\n".join(line for line in (printable(table.title), *lines, printable(table.note)) if line)
 
 
@@ -56,4 +72,67 @@ def _csv_cell(cell: Any) -> Any:
     return f"'{cell}" if cell.lstrip().startswith(("=", "+", "-", "@")) or cell.startswith(("\t", "\r")) else cell
 
 
-RENDERERS: dict[str, Callable[[View], str]] = {"table": as_text, "csv": as_csv}
+def as_markdown(view: View) -> str:
+    blocks = [_markdown(line) for line in view.heading]
+    for table in view.tables:
+        grid = "\n".join(f"| {' | '.join(row)} |" for row in _aligned(table, _markdown, least=3))
+        blocks += [table.title and f"**{_markdown(table.title)}**", grid, _markdown(table.note)]
+    return "\n\n".join(block for block in blocks if block)
+
+
+def _markdown(cell: Any) -> str:
+    return cell_text(cell) if is_number(cell) else _MARKDOWN_SPECIAL.sub(r"\\\g<0>", printable(cell).strip())
+
+
+def as_latex(view: View) -> str:
+    """`tabular` environments that need no package."""
+    blocks = [_latex(line) for line in view.heading]
+    for table in view.tables:
+        head, _, *rows = (" & ".join(row) + r" \\" for row in _aligned(table, _latex))
+        top = [head, r"\hline"] if any(table.columns) else []
+        grid = [
+            rf"\begin{{tabular}}{{{'l' * len(table.columns)}}}",
+            r"\hline",
+            *top,
+            *rows,
+            r"\hline",
+            r"\end{tabular}",
+        ]
+        blocks += [table.title and rf"\textbf{{{_latex(table.title)}}}", "\n".join(grid), _latex(table.note)]
+    return "\n\n".join(block for block in blocks if block)
+
+
+def _latex(cell: Any) -> str:
+    text = printable(cell_text(cell))
+    if is_number(cell) and (number := re.fullmatch(r"(-?[\d.]+)(?:e([-+]\d+))?", text)):
+        return rf"${number[1]} \times 10^{{{int(number[2])}}}$" if number[2] else f"${text}$"
+    return re.sub("-(?=-)", "-{}", text.translate(str.maketrans(_LATEX)))
+
+
+def as_html(view: View) -> str:
+    return "\n".join([*(f"<p>{_html(line)}</p>" for line in view.heading), *map(table_html, view.tables)])
+
+
+def table_html(table: Table) -> str:
+    def line(row: Sequence[Any], tag: str) -> str:
+        classes = [' class="error"' if name == "±" else "" for name in table.columns]
+        return "<tr>" + "".join(f"<{tag}{c}>{_html(x)}</{tag}>" for x, c in zip(row, classes, strict=True)) + "</tr>"
+
+    caption = f"<caption>{_html(table.title)}</caption>" if table.title else ""
+    head = f"<thead>{line(table.columns, 'th')}</thead>" if any(table.columns) else ""
+    body = "\n".join(line(row, "td") for row in table.rows)
+    note = f'<p class="note">{_html(table.note)}</p>' if table.note else ""
+    return f"<table>{caption}{head}<tbody>\n{body}\n</tbody></table>{note}"
+
+
+def _html(cell: Any) -> str:
+    """A notebook reads text between two dollar signs as a formula, unless they stand in different elements."""
+    return html.escape(printable(cell_text(cell))).replace("$", "<span>$</span>")
+
+
+RENDERERS: dict[str, Callable[[View], str]] = {
+    "table": as_text,
+    "csv": as_csv,
+    "markdown": as_markdown,
+    "latex": as_latex,
+}

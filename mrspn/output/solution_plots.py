@@ -14,7 +14,7 @@ from mrspn.analyses.compare import Comparison
 from mrspn.analyses.curves import curves
 from mrspn.analyses.results import MeasureResult, Result
 from mrspn.errors import UnsupportedError
-from mrspn.output.figures import drawing, line_style, literal
+from mrspn.output.figures import MAX_PANELS, complement, drawing, line_style, literal
 from mrspn.output.tables import with_unit
 
 _AXIS_OF_KIND = {
@@ -26,7 +26,6 @@ _AXIS_OF_KIND = {
     "reaches": "probability of having reached the level",
 }
 _LINES_PER_PANEL = 7
-_MAX_PANELS = 24
 _STEADY: dict[str, Any] = {"linewidth": 0.8, "linestyle": (0, (1, 2.5))}
 
 
@@ -94,7 +93,7 @@ def _with_log_views(panels: list[_Panel], log: bool) -> list[_Panel]:
         )
         if not log and can and is_high:
             result.append(as_log)
-    return result[:_MAX_PANELS]
+    return result[:MAX_PANELS]
 
 
 def _is_near_one(line: MeasureResult) -> bool:
@@ -103,11 +102,6 @@ def _is_near_one(line: MeasureResult) -> bool:
 
 def _distance(line: MeasureResult) -> np.ndarray:
     return 1 - line.values if _is_near_one(line) else line.values
-
-
-def _complement(name: str) -> str:
-    known = name.casefold().startswith(("availab", "reliab"))
-    return ("Un" if name[0].isupper() else "un") + name[0].lower() + name[1:] if known else f"1 − {name}"
 
 
 def _draw(axis: Axes, panel: _Panel, unit: str) -> list[Line2D]:
@@ -119,7 +113,7 @@ def _draw(axis: Axes, panel: _Panel, unit: str) -> list[Line2D]:
         values, steady = (1 - line.values, 1 - line.steady) if flip else (line.values, line.steady)
         if panel.log:
             values = np.where(values > line.errors, values, np.nan)
-        style, label = line_style(index), _complement(label) if flip and not panel.title else label
+        style, label = line_style(index), complement(label) if flip and not panel.title else label
         handles += axis.plot(line.times, values, label=literal(label), **style)
         if np.nanmax(line.errors) > 0.004 * np.ptp(line.values) > 0 and not panel.log:
             low, high = (
@@ -140,7 +134,7 @@ def _draw(axis: Axes, panel: _Panel, unit: str) -> list[Line2D]:
     if marked:
         handles.append(Line2D([], [], color="#444444", label="steady value", **_STEADY))
     is_flipped = panel.log and panel.title and _is_near_one(first)
-    axis.set_title(literal(_complement(panel.title) if is_flipped else panel.title))
+    axis.set_title(literal(complement(panel.title) if is_flipped else panel.title))
     axis.set_xlabel(literal(with_unit("time", unit)))
     quantity = (
         "probability" if first.is_probability and (first.kind == "value" or panel.log) else _AXIS_OF_KIND[first.kind]

@@ -1,6 +1,6 @@
 """Results laid out as tables, whatever the format that they are written in."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -43,6 +43,11 @@ class View:
 def with_error(value: float, error: float) -> tuple[Figure, Figure]:
     """The cells under a measure's name and under "±"."""
     return Figure(format_value(value, error)), Figure(format_error(error))
+
+
+def with_errors(names: Iterable[str]) -> list[str]:
+    """The heads of columns that `with_error` fills."""
+    return [text for name in names for text in (name, "±")]
 
 
 def thinned(count: int) -> tuple[list[int], str]:

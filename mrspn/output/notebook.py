@@ -1,0 +1,24 @@
+"""Nets and results as a notebook shows them."""
+
+import html
+from collections.abc import Sequence
+
+from mrspn.output.renderers import as_html, printable
+from mrspn.output.tables import View
+
+_STYLE = """<style>
+.mrspn table { margin: 0.6em 0 1em; font-variant-numeric: tabular-nums; }
+.mrspn caption { caption-side: top; text-align: left; font-weight: bold; white-space: nowrap; color: inherit; }
+.mrspn table th, .mrspn table td { text-align: left; }
+.mrspn .error, .mrspn .note { opacity: 0.65; }
+.mrspn svg { max-width: 100%; height: auto; }
+</style>"""
+
+
+def _framed(content: str) -> str:
+    return f'<div class="mrspn tex2jax_ignore mathjax_ignore">{_STYLE}\n{content}\n</div>'
+
+
+def view_as_html(view: View, warnings: Sequence[str]) -> str:
+    notes = [f"Warning: {html.escape(printable(text))}" for text in warnings]
+    return _framed(as_html(view) + "".join(f"\n<p><strong>{note}</strong></p>" for note in notes))
