@@ -8,6 +8,7 @@ from mrspn.model.chains import Chain, read_chain
 from mrspn.model.document import Node
 from mrspn.model.expressions import Scope
 from mrspn.model.grids import read_grid
+from mrspn.model.levels import read_levels
 from mrspn.model.measures import Measure, default_measures, read_measure
 from mrspn.model.transitions import Transition, read_transitions
 from mrspn.numerics.arrays import Array
@@ -58,6 +59,7 @@ def read_definition(document: Node) -> Definition:
     transitions = read_transitions(sections["transitions"], scope, places)
     written = sections["measures"].entries()
     measures = tuple(_read_measure(name, node, scope, transitions, chain) for name, node in written.items())
+    read_levels(sections["levels"], scope)  # so that a mistake shows on loading
     origin = Origin(document.origin.file)
     return Definition(
         origin=origin,

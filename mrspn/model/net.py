@@ -24,7 +24,7 @@ class Net:
     __slots__ = ("_definition", "_document")
 
     def __init__(self, **sections: Any) -> None:
-        self._document = from_python(sections, Origin())
+        self._document = _self_contained(from_python(sections, Origin()))
         self._definition = read_definition(self._document)
 
     @property
@@ -92,6 +92,11 @@ class Net:
     def __reduce__(self) -> tuple[Any, ...]:
         return net_from, (self._document,)
 
+    def _repr_html_(self) -> str:
+        from mrspn.output.notebook import net_as_html
+
+        return net_as_html(self)
+
     def __repr__(self) -> str:
         if chain := self._definition.chain:
             return f"<Net {self.name!r}: a chain of {len(chain.states)} states, {len(chain.jumps)} transitions>"
@@ -100,8 +105,16 @@ class Net:
 
 def net_from(document: Node) -> Net:
     net = Net.__new__(Net)
-    net._document, net._definition = document, read_definition(document)
+    net._document = _self_contained(document)
+    net._definition = read_definition(net._document)
     return net
+
+
+def _self_contained(document: Node) -> Node:
+    """With what other files hold written in, so that the net can be saved anywhere, or sent to another machine."""
+    from mrspn.formats.observations import with_observations
+
+    return with_observations(document)
 
 
 def definition_of(net: Net) -> Definition:
