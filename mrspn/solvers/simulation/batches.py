@@ -1,0 +1,183 @@
+"""Runs in batches, each with a random stream of its own.
+
+How runs are divided into batches depends on the firings counted so far and on nothing else, and batches are added up
+in their own order. So a result depends on the seed, but not on the workers.
+"""
+
+import threading
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from mrspn.distributions.base import Distribution
+from mrspn.numerics.arrays import Array
+from mrspn.numerics.progress import report
+from mrspn.numerics.workers import run_all
+from mrspn.solvers.interface import Settings
+from mrspn.solvers.simulation import faults, loop
+from mrspn.solvers.simulation.machine import NONE, Machine, Tables
+from mrspn.solvers.simulation.recording import CENTRE, LEAST, MOST
+from mrspn.solvers.simulation.samples import Supply
+
+_INTERPRETED_WORK = 6000  # takes about as long as loading the compiled loop
+_WORK_PER_CALL = 2_000_000  # between two calls, Ctrl-C is heard
+_SMALLEST_BATCH, _LARGEST_BATCH = 500_000, 10_000_000
+_STALL_LIMIT = 1_000_000  # twice this many firings at one instant count as an endless loop
+_SUSPICIOUS = 100  # after this many, the limit of work waits for the verdict
+_loading = threading.Lock()
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    tables: Tables
+    mode: int
+    times: Array
+    cap: int  # a run is abandoned after so many firings
+    shake: int = 0
+    centre: Array | float = 0.0  # near the means, so that sums of squares keep their digits
+
+
+@dataclass(frozen=True, eq=False)
+class Harvest:
+    """What some runs have given."""
+
+    results: Array  # tallies or, for windows, one table for each run
+    runs: int
+    abandoned: int
+    work: int
+    peaks: Array  # the most tokens seen in each place
+    certain_until: float
+    latest: float
+    longest_stay: float
+    highest_boost: float
+    heavy: frozenset[int]  # transitions that have fired from far in a tail without variance
+
+    def __add__(self, other: "Harvest") -> "Harvest":
+        """For tallies about the same centre."""
+        results = self.results + other.results
+        results[..., CENTRE] = self.results[..., CENTRE]
+        results[..., LEAST] = np.minimum(self.results[..., LEAST], other.results[..., LEAST])
+        results[..., MOST] = np.maximum(self.results[..., MOST], other.results[..., MOST])
+        return _joined([self, other], results)
+
+
+def _joined(parts: list[Harvest], results: Array) -> Harvest:
+    return Harvest(
+        results=results,
+        runs=sum(part.runs for part in parts),
+        abandoned=sum(part.abandoned for part in parts),
+        work=sum(part.work for part in parts),
+        peaks=np.max([part.peaks for part in parts], axis=0),
+        certain_until=min(part.certain_until for part in parts),
+        latest=max(part.latest for part in parts),
+        longest_stay=max(part.longest_stay for part in parts),
+        highest_boost=max(part.highest_boost for part in parts),
+        heavy=frozenset().union(*(part.heavy for part in parts)),
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Batch:
+    plan: Plan
+    runs: int
+    stream: tuple[int, ...]
+    interpreted: int  # the work that may be done before the compiled loop is loaded
+    limit: float  # beyond this work, the runs that are left are given up
+
+
+class Runner:
+    """Hands out random streams, and counts the work."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._settings, self._rounds, self.work = settings, 0, 0
+
+    def run(self, plan: Plan, runs: int, work_per_run: float) -> Harvest:
+        self._rounds += 1
+        expected = runs * work_per_run
+        size = np.clip(expected / 256, _SMALLEST_BATCH, _LARGEST_BATCH)
+        count = int(np.clip(expected // size, 1, runs))
+        interpreted = max(0, _INTERPRETED_WORK - self.work) if expected < _INTERPRETED_WORK else 0
+        limit = 8 * expected / count + 4 * plan.cap
+        streams = [(int(self._settings.seed), self._rounds, number) for number in range(count)]
+        batches = [Batch(plan, (runs + s[2]) // count, s, interpreted, limit) for s in streams]
+        parts = self._in_order(batches)
+        if plan.mode != loop.WINDOWS:
+            with np.errstate(invalid="ignore"):
+                return sum(parts, next(parts))
+        listed = list(parts)
+        return _joined(listed, np.concatenate([part.results for part in listed]))
+
+    def _in_order(self, batches: list[Batch]) -> Iterator[Harvest]:
+        jobs, scheduler = (1, None) if len(batches) == 1 else (self._settings.jobs, self._settings.scheduler)
+        early: dict[int, Harvest] = {}
+        due = 0
+        for number, part in run_all(run_batch, batches, jobs, scheduler, threads=True):
+            self.work += part.work
+            report("simulating firings", self.work)
+            early[number] = part
+            while due in early:
+                yield early.pop(due)
+                due += 1
+
+
+def run_batch(batch: Batch) -> Harvest:
+    plan, random = batch.plan, np.random.default_rng(batch.stream)
+    m, supply = _machine(plan, batch.runs), Supply(plan.tables.net, random)
+    run, fired_before = m.runs[0], None
+    while run["finished"] < batch.runs and (run["work"] < batch.limit or run["stalled"] > _SUSPICIOUS):
+        compiled = bool(run["work"] >= batch.interpreted)
+        if compiled and not loop.play.is_loaded:
+            with _loading:
+                loop.play(m, random, 0, compiled=True)
+        until = int(run["work"] + min(_WORK_PER_CALL, batch.limit + 2 * _SUSPICIOUS)) if compiled else batch.interpreted
+        status = loop.play(m, random, until, compiled=compiled)
+        if status == loop.NEEDS_SAMPLES:
+            m = supply.replenish(m)
+        elif status == loop.STALLED and fired_before is None:
+            fired_before, run["stall_limit"] = m.transitions["fired"].copy(), 2 * run["stall_limit"]
+        elif status == loop.STALLED:
+            raise faults.endless_loop(plan.tables, m, fired_before)
+        elif status in _FAULTS:
+            raise _FAULTS[status](plan.tables, m)
+    return _harvest(batch, m, supply)
+
+
+_FAULTS = {loop.BAD_VALUE: faults.bad_value, loop.NO_WEIGHT: faults.no_weight, loop.OVERFLOW: faults.overflow}
+
+
+def _machine(plan: Plan, runs: int) -> Machine:
+    net, columns = plan.tables.net, len(plan.tables.measures)
+    if plan.mode == loop.WINDOWS:
+        results = np.full((runs, len(plan.times), columns + len(net.places) + 1), np.nan)
+    else:
+        results = np.zeros((len(plan.times), columns, MOST + 1))
+        results[..., CENTRE], results[..., LEAST], results[..., MOST] = plan.centre, np.inf, -np.inf
+    m = plan.tables.machine(plan.times, results)
+    run = m.runs[0]
+    run["mode"], run["wanted"], run["cap"], run["shake"] = plan.mode, runs, plan.cap, plan.shake
+    run["is_fresh"], run["fault"], run["certain_until"] = True, NONE, np.inf
+    run["stall_limit"] = _STALL_LIMIT + min(2 * sum(net.initial), 50 * _STALL_LIMIT)
+    return m
+
+
+def _harvest(batch: Batch, m: Machine, supply: Supply) -> Harvest:
+    run, drawn, fired = m.runs[0], m.transitions["longest_drawn"], m.transitions["longest_fired"]
+    # A rival that cuts off a tail makes it harmless, and so does a finite horizon.
+    uncut = (fired > drawn / 10) & (batch.plan.mode in (loop.LIMIT, loop.WINDOWS))
+    return Harvest(
+        results=m.results,
+        runs=batch.runs,
+        abandoned=int(run["abandoned"] + batch.runs - run["finished"]),
+        work=int(run["work"]),
+        peaks=m.places["peak"].copy(),
+        certain_until=float(run["certain_until"]),
+        latest=float(run["latest"]),
+        longest_stay=float(run["longest_stay"]),
+        highest_boost=float(run["highest_boost"]),
+        heavy=frozenset(t for t, law in supply.laws if uncut[t] and _lacks_variance(law)),
+    )
+
+
+def _lacks_variance(law: Distribution) -> bool:
+    return law.support[1] == np.inf and not np.isfinite(law.moment(2))

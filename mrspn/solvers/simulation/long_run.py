@@ -1,0 +1,149 @@
+"""Long-run averages, from independent runs with a warm-up (replication and deletion).
+
+Independent runs weigh the closed classes of a reducible net correctly, where one long run would see one of them. Each
+run has two windows after its warm-up, whose mean is the estimate. Three tests ask whether the runs are long enough:
+
+- The two windows must agree, and no place that matters may still fill or drain.
+- No clock may have run through a whole window.
+- After a shake the run must come back to the same average. A run that has reached its closed class cannot be shaken
+  out of it; one that has not, because the way on is rare, usually can.
+
+A last window follows a shake from the initial marking. It shows classes that ordinary runs seldom enter.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from mrspn.model.definition import Definition
+from mrspn.model.measures import Measure
+from mrspn.numerics.arrays import EPS, Array
+from mrspn.solvers.simulation import loop
+from mrspn.solvers.simulation.batches import Harvest, Plan, Runner
+from mrspn.solvers.simulation.budget import Budget
+from mrspn.solvers.simulation.loop import FIRST, RECOVERY, RESTARTED, SECOND, SHAKEN
+from mrspn.solvers.simulation.machine import Tables
+from mrspn.solvers.simulation.ranges import largest_impulse, rate_range
+from mrspn.solvers.simulation.replications import FEWEST_RUNS, UNSEEN, Findings, student, without_variance
+
+_SHARES = np.array([2, 6, 6, 2, 1, 2, 1]) / 20  # of the windows in a run
+_MEASURED = _SHARES[FIRST] + _SHARES[SECOND]
+_ENOUGH_RUNS = 128
+_FIRST_LENGTH = 100  # firings
+_SIGNIFICANT = 4.5  # standard errors
+_MAX_CELLS = 20_000_000
+
+
+def averages(runner: Runner, net: Definition, measures: Sequence[Measure], budget: Budget) -> Findings:
+    start, tables = runner.work, Tables(net, measures)
+    findings = Findings.unknown(1, len(measures))
+    findings.doubts = dict.fromkeys(range(len(measures)), "runs take too many firings; raise --budget")
+    pilot = runner.run(Plan(tables, loop.CURVE, np.array([1e300]), _FIRST_LENGTH), 1, _FIRST_LENGTH)
+    horizon, runs, cost = pilot.latest or 1.0, FEWEST_RUNS, float(_FIRST_LENGTH)
+    most_runs = max(_ENOUGH_RUNS, _MAX_CELLS // (len(_SHARES) * (len(measures) + len(net.places))))
+    for _ in range(64):
+        shake, cap = int(np.clip(cost / 200, 8, 2000)), int(max(8 * cost, budget.firings / FEWEST_RUNS))
+        plan = Plan(tables, loop.WINDOWS, horizon * np.cumsum(_SHARES), cap, shake)
+        harvest = runner.run(plan, runs, cost)
+        if harvest.abandoned:
+            break
+        windows = _Windows(plan, harvest)
+        findings = windows.findings()
+        # A loose tolerance must not end the search for rare ways out before the runs have some length.
+        errors = findings.errors if harvest.work >= min(budget.firings / 8, 1e6) else findings.errors + np.inf
+        work = budget.next_round(runner.work - start, harvest.work, findings.values, errors, keeps=False)
+        if not work:
+            break
+        cost = harvest.work / runs
+        growth = work / harvest.work
+        more = growth if windows.needs_more_runs() else min(growth**0.25, max(1, _ENOUGH_RUNS / runs))
+        more = min(more, most_runs / runs)
+        runs, horizon, cost = int(runs * more), min(horizon * growth / more, 1e290), cost * growth / more
+    return findings
+
+
+class _Windows:
+    def __init__(self, plan: Plan, harvest: Harvest) -> None:
+        self._plan, self._harvest, self._runs = plan, harvest, harvest.runs
+        measures, self._horizon = plan.tables.measures, plan.times[-1]
+        self._means, self._tokens, self._ages = np.split(harvest.results.swapaxes(0, 1), [len(measures), -1], axis=2)
+        self._estimates = (self._means[FIRST] + self._means[SECOND]) / 2
+        self._drift = self._means[SECOND] - self._means[FIRST]
+        self._values = self._estimates.mean(axis=0)
+        # The least that one more event adds to a total: the whole range for the longest stay, or one impulse.
+        events = [
+            rate_range(m, harvest.peaks) * min(harvest.longest_stay, self._horizon) + largest_impulse(m, harvest.peaks)
+            for m in measures
+        ]
+        self._event = np.array(events) / self._horizon + 1e4 * EPS * np.abs(self._values)
+        self._noise = np.sqrt((self._drift**2).mean(axis=0) * _SHARES[FIRST] / 2)  # of a total, over the horizon
+
+    def findings(self) -> Findings:
+        spread = self._estimates.std(axis=0, ddof=1)
+        errors = student(self._runs) * spread / np.sqrt(self._runs) + UNSEEN * self._unseen(spread) / self._runs
+        errors += np.abs(self._drift.mean(axis=0)) / 2  # the bias, if the first window holds what is left of the start
+        findings = Findings(self._values[None].copy(), errors[None])
+        for column, doubt in self._doubts().items():
+            findings.values[0, column], findings.errors[0, column], findings.doubts[column] = np.nan, np.inf, doubt
+        return findings
+
+    def needs_more_runs(self) -> bool:
+        """Whether runs have settled in different classes, so that longer ones would not narrow the interval."""
+        spread = np.maximum(self._estimates.std(axis=0), self._other_class() / np.sqrt(self._runs))
+        return not self._doubts() and bool((spread > 2 * self._drift.std(axis=0) + self._event).any())
+
+    def _unseen(self, spread: Array) -> Array:
+        """What a run with an event that no run has met would add: for counts, the third moment over the second."""
+        third = np.abs(((self._estimates - self._values) ** 3).mean(axis=0))
+        skew = np.divide(third, spread**2, out=np.zeros(len(third)), where=spread > 0)
+        recovery = self._excess(RECOVERY, self._estimates) * _SHARES[RECOVERY]
+        return np.max([skew, np.maximum(self._event, recovery) / _MEASURED, self._other_class()], axis=0)
+
+    def _excess(self, window: int, expected: Array) -> Array:
+        """How much further from `expected` a window has strayed than chance explains."""
+        distance = np.abs(self._means[window] - expected).max(axis=0)
+        return np.maximum(distance - 6 * self._noise / np.sqrt(_SHARES[window]), 0.0)
+
+    def _other_class(self) -> Array:
+        excess = self._excess(RESTARTED, self._values)
+        return np.where(excess > 8 * self._event / _SHARES[RESTARTED], excess, 0.0)
+
+    def _doubts(self) -> dict[int, str]:
+        net, measures = self._plan.tables.net, self._plan.tables.measures
+        until = f"at t = {self._plan.times[SECOND]:.2g}"
+        event = self._event / _SHARES[SHAKEN]
+        escapes = self._is_shifted(self._means[SHAKEN] - self._estimates, event / np.sqrt(self._runs))
+        escapes |= self._excess(SHAKEN, self._estimates) > 8 * event + 12 * np.abs(self._drift).max(axis=0)
+        reasons = {
+            f"it depends on rare events that have not played out {until}": escapes,
+            f"it still drifts {until}": self._is_shifted(self._drift, self._event / np.sqrt(self._runs)),
+            f"a clock is still running {until}": np.full(len(measures), (self._ages[SECOND] >= 1).mean() > 0.02),
+        }
+        change = self._tokens[SECOND] - self._tokens[FIRST]
+        for place in np.flatnonzero(self._is_shifted(change, 1.0)).tolist():
+            is_rising = change[:, place].mean() > 0
+            matters = [not is_rising or place in _places_read(net, measure) for measure in measures]
+            reasons[f"the place '{net.places[place]}' still {'fills' if is_rising else 'drains'} {until}"] = np.array(
+                matters
+            )
+        if self._harvest.heavy:
+            reasons[without_variance(self._plan, self._harvest)] = np.ones(len(measures), dtype=bool)
+        return {column: reason for reason, mask in reasons.items() for column in np.flatnonzero(mask).tolist()}
+
+    def _is_shifted(self, differences: Array, slack: Array | float) -> Array:
+        standard_error = differences.std(axis=0, ddof=1) / np.sqrt(self._runs)
+        return np.abs(differences.mean(axis=0)) > _SIGNIFICANT * standard_error + slack
+
+
+def _places_read(net: Definition, measure: Measure) -> set[int]:
+    """The places in which more tokens can make a difference, even if there are very many already."""
+    expressions, places = [measure.rate, *measure.impulses.values()], set()
+    for t in net.transitions:
+        expressions += [t.guard, t.rate or t.weight, t.priority, t.speed, t.servers]
+        expressions += [*t.inputs.values(), *t.outputs.values(), *(t.delay.varying if t.delay else ())]
+        expressions += t.inhibitors.values()
+        places |= {
+            *t.inhibitors,
+            *(p for p, n in t.inputs.items() if t.servers.constant != 1 or (n.constant or 0) > 100),
+        }
+    return places.union(*(expression.places for expression in expressions))

@@ -1,0 +1,62 @@
+"""Samples of delays, drawn ahead in blocks. The loop only takes them, so it works with every distribution."""
+
+import numpy as np
+
+from mrspn.distributions.base import Distribution
+from mrspn.errors import InputError
+from mrspn.model.definition import Definition
+from mrspn.solvers.simulation.faults import Marking
+from mrspn.solvers.simulation.machine import Machine
+
+_SMALLEST_BLOCK, _LARGEST_BLOCK = 64, 32_768
+_COST_OF_A_LAW = 1000  # in firings; it keeps a net that meets ever new arguments within the budget
+
+
+class Supply:
+    def __init__(self, net: Definition, random: np.random.Generator) -> None:
+        self._net, self._random = net, random
+        self._numbers: dict[tuple[float, ...], int] = {}
+        self._blocks: list[slice] = []
+        self._used = 0
+        self.laws: list[tuple[int, Distribution]] = []  # each with its transition
+
+    def replenish(self, m: Machine) -> Machine:
+        """Provide samples for `m.key`. A law that has used up its block gets one four times as long."""
+        key = tuple(m.key[:-1].tolist())
+        if key not in self._numbers:
+            self._numbers[key] = len(self.laws)
+            m = self._with_new_law(m, int(key[0]))
+        number = self._numbers[key]
+        (index, law), block, row = self.laws[number], self._blocks[number], m.laws[number]
+        size = block.stop - block.start
+        if size < _LARGEST_BLOCK:
+            size = min(max(4 * size, _SMALLEST_BLOCK), _LARGEST_BLOCK) if row["is_random"] else 1
+            block = self._blocks[number] = slice(self._used, self._used + size)
+            self._used += size
+            if self._used > len(m.pool):
+                m = m._replace(pool=np.concatenate([m.pool, np.zeros(self._used)]))
+        m.pool[block] = law.sample(self._random, size)
+        if not (m.pool[block] >= 0).all():
+            raise InputError(
+                "the delay gave a sample that is negative or undefined", self._net.transitions[index].origin
+            )
+        row["next"], row["end"] = block.start, block.stop
+        return m
+
+    def _with_new_law(self, m: Machine, index: int) -> Machine:
+        delay, number = self._net.transitions[index].delay, len(self.laws)
+        assert delay is not None
+        [law], _ = delay.distributions(Marking(self._net, m.tokens))
+        self.laws.append((index, law))
+        self._blocks.append(slice(0, 0))
+        m.key[-1] = number
+        m = m._replace(laws=np.resize(m.laws, number + 1), keys=np.insert(m.keys, m.runs[0]["vacancy"], m.key, axis=0))
+        with np.errstate(all="ignore"):
+            lasting, density = float(law.sf(np.zeros(1))[0]), float(law.pdf(np.zeros(1))[0])
+        is_random = law.has_density or len(law.atoms[0]) != 1
+        m.laws[number] = 0, 0, is_random, density / lasting if density > 0 else 0.0, 1 - lasting
+        if delay.fixed is None:
+            m.runs[0]["work"] += _COST_OF_A_LAW + number // 10
+        else:
+            m.transitions[index]["law"] = number
+        return m
