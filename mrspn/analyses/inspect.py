@@ -11,8 +11,9 @@ from mrspn.numerics.arrays import row_of_each_entry
 from mrspn.solvers.interface import Settings
 from mrspn.statespace.diagnostics import dead_transitions, warnings_about
 from mrspn.statespace.invariants import invariants
+from mrspn.statespace.nested import NestedProcess, process_of
 from mrspn.statespace.overlap import Overlap
-from mrspn.statespace.periods import build_process
+from mrspn.statespace.policies import simplified, what_is_special
 from mrspn.statespace.process import Process
 from mrspn.statespace.reachability import MAX_MARKINGS, explore
 from mrspn.statespace.reduced import ReducedGraph, reduce
@@ -51,7 +52,7 @@ def inspect(net: Net, *, max_markings: int = MAX_MARKINGS) -> Inspection:
     full = explore(definition, Settings(max_markings=max_markings).max_markings)
     graph, process = reduce(definition, full), None
     try:
-        process = build_process(graph)
+        process = process_of(graph)
         kind, reason = process.classification, _reason(graph, process)
     except Overlap as overlap:
         kind, reason = "GSMP", overlap.reason
@@ -62,7 +63,7 @@ def inspect(net: Net, *, max_markings: int = MAX_MARKINGS) -> Inspection:
         reason=reason,
         markings=full.counts,
         arcs=len(full.targets),
-        regeneration_states=None if process is None else int(process.is_entry.sum()),
+        regeneration_states=None if process is None else _regeneration_states(process),
         deadlocks=int((np.diff(full.starts) == 0).sum()),
         bounds={name: int(full.markings.tokens(place).max()) for place, name in enumerate(definition.places)},
         dead_transitions=tuple(dead_transitions(graph, process)),
@@ -72,7 +73,14 @@ def inspect(net: Net, *, max_markings: int = MAX_MARKINGS) -> Inspection:
     )
 
 
-def _reason(graph: ReducedGraph, process: Process) -> str:
+def _regeneration_states(process: Process | NestedProcess) -> int:
+    return int((process.is_entry & process.is_outer if isinstance(process, NestedProcess) else process.is_entry).sum())
+
+
+def _reason(graph: ReducedGraph, process: Process | NestedProcess) -> str:
+    if isinstance(process, NestedProcess):
+        return _reason_for_spells(graph, process)
+    graph = simplified(graph)
     if not process.endings:
         return "every timed transition that can be enabled is exponential"
     if not process.inner.nnz:
@@ -84,3 +92,17 @@ def _reason(graph: ReducedGraph, process: Process) -> str:
         graph.net.transitions[t].name for t in (graph.fired[arc], min(graph.clocks.members[graph.kept[arc]]))
     )
     return f"'{mover}' can fire while the clock of '{clock}' runs, and clocks of different ages never run together"
+
+
+def _reason_for_spells(graph: ReducedGraph, process: NestedProcess) -> str:
+    if not process.spells:
+        return "the clocks that have a policy or a speed never do any work"
+    spell, transitions = process.spells[-1], graph.net.transitions
+    within = {
+        t for period in process.background.periods if spell.inside[period.states].any() for t in period.transitions
+    }
+    within |= {other.transition for other in process.spells if spell.inside[other.gates].any()}
+    clock = transitions[spell.transition]
+    if within:
+        return f"'{transitions[min(within)].name}' starts and ends within the regeneration periods of '{clock.name}'"
+    return f"'{clock.name}' {what_is_special(clock)}, and no other clock has an age meanwhile"

@@ -13,9 +13,8 @@ from mrspn.errors import UnsupportedError
 from mrspn.model.net import Net, definition_of
 from mrspn.numerics.arrays import Array, row_of_each_entry
 from mrspn.solvers.interface import Settings
-from mrspn.solvers.pipeline import over_time
-from mrspn.solvers.steady import steady
-from mrspn.statespace.periods import build_process
+from mrspn.solvers.pipeline import long_run, over_time
+from mrspn.statespace.nested import NestedProcess, background_of, process_of
 from mrspn.statespace.process import Rewards
 from mrspn.statespace.reachability import explore
 from mrspn.statespace.reduced import reduce
@@ -55,15 +54,16 @@ def marking_probabilities(net: Net, times: Any = None, *, tol: float = 1e-8) -> 
     """The probability of every tangible marking, at the times and in the long run. `times` is as for `solve`."""
     definition, grid, settings = definition_of(net), times_of(net, times), Settings(tol=tol)
     graph = reduce(definition, explore(definition))
-    process, count = build_process(graph), len(graph.markings)
+    process, count = process_of(graph), len(graph.markings)
     if count * len(grid) > _MAX_NUMBERS:
         raise UnsupportedError(f"{count:,} markings at {len(grid)} times are too many numbers", definition.origin)
     indicators = sparse.csr_array(
         (np.ones(process.size), (np.arange(process.size), process.marking_of)), (process.size, count)
     )
     nowhere = np.zeros(count, dtype=bool)
-    rewards = Rewards(indicators, [None] * len(process.endings), nowhere)
-    curves, limit = over_time(process, rewards, nowhere, grid, settings), steady(process, rewards, nowhere, tol)
+    firings = len(background_of(process).endings) + isinstance(process, NestedProcess)
+    rewards = Rewards(indicators, [None] * firings, nowhere)
+    curves, limit = over_time(process, rewards, nowhere, grid, settings), long_run(process, rewards, nowhere, tol)
     converged = meets(curves.values, curves.errors, tol) and meets(limit.values, limit.errors, tol)
     return MarkingProbabilities(
         definition.places, graph.markings.table(), grid, curves.values.clip(0, 1), curves.errors,

@@ -2,11 +2,14 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from mrspn.errors import InputError, UnsupportedError
+from mrspn.errors import InputError, Origin, UnsupportedError
+from mrspn.kernels.transform import RenewalTransform
 from mrspn.model.definition import Definition
+from mrspn.model.expressions import constant
 from mrspn.model.measures import Measure
 from mrspn.numerics.arrays import EPS, Array
 from mrspn.solvers.interface import Answer, Estimate, Outcome, Problem, Settings, TimeScales
@@ -14,32 +17,128 @@ from mrspn.solvers.registry import method_named
 from mrspn.solvers.rewards import at_time_zero, rewards_of
 from mrspn.solvers.steady import METHOD, steady
 from mrspn.statespace.diagnostics import warnings_about
-from mrspn.statespace.periods import build_process
+from mrspn.statespace.nested import NestedProcess, as_nested, background_of, process_of
 from mrspn.statespace.process import Process, Rewards
 from mrspn.statespace.reachability import explore
 from mrspn.statespace.reduced import ReducedGraph, reduce
 
+AnyProcess = Process | NestedProcess
+_JUST_BEFORE = 1e-12
+
 
 def solve(net: Definition, measures: Sequence[Measure], times: Array, settings: Settings) -> Outcome:
-    for measure in measures:
-        if measure.level is not None:
-            raise UnsupportedError("the distribution of a reward needs simulation", measure.origin)
-    graph = reduce(net, explore(net, settings.max_markings))
-    process = build_process(graph)
+    return solve_graph(reduce(net, explore(net, settings.max_markings)), measures, times, settings)
+
+
+def solve_graph(graph: ReducedGraph, measures: Sequence[Measure], times: Array, settings: Settings) -> Outcome:
+    process = process_of(graph)
     warnings = warnings_about(graph, process, measures)
     outcome = Outcome({}, process.classification, graph.full.counts, warnings, time_scales(process))
     for stopped, group in by_stopping_set(graph, measures):
-        own = process if stopped is None else build_process(graph, stopped)
-        rewards, head_start = rewards_of(graph, own, group, stopped)
-        answers = solve_process(own, rewards, head_start, group, times, settings, outcome.warnings)
+        own = process if stopped is None else process_of(graph, stopped)
+        answers = _answers(graph, own, stopped, group, times, settings, outcome.warnings)
         outcome.answers.update(zip((measure.name for measure in group), answers, strict=True))
     return outcome
 
 
-def time_scales(process: Process) -> TimeScales:
-    fixed = {float(point) for _, ending in process.endings for point in ending.finish.points if point > 0}
-    means = {min(law.mean for law in period.race.laws) for period, _ in process.endings}
-    rates = process.outflow[process.outflow > 0]
+def solve_group(
+    graph: ReducedGraph,
+    stopped: Array | None,
+    group: Sequence[Measure],
+    times: Array,
+    settings: Settings,
+    warnings: list[str],
+) -> list[Answer]:
+    """One entry of `by_stopping_set`. Only the stopped process is built, so the whole net may be a GSMP."""
+    return _answers(graph, process_of(graph, stopped), stopped, group, times, settings, warnings)
+
+
+def _answers(
+    graph: ReducedGraph,
+    process: AnyProcess,
+    stopped: Array | None,
+    group: Sequence[Measure],
+    times: Array,
+    settings: Settings,
+    warnings: list[str],
+) -> list[Answer]:
+    found = {m: _distribution(graph, process, m, times, settings, warnings) for m in group if m.level is not None}
+    if means := [measure for measure in group if measure.level is None]:
+        rewards, head_start = rewards_for(graph, process, means, stopped)
+        found.update(
+            zip(means, solve_process(process, rewards, head_start, means, times, settings, warnings), strict=True)
+        )
+    return [found[measure] for measure in group]
+
+
+def rewards_for(
+    graph: ReducedGraph, process: AnyProcess, measures: Sequence[Measure], stopped: Array | None
+) -> tuple[Rewards, Array]:
+    """As `rewards_of`. A nested process has one more table of impulses, for the firings that end its spells."""
+    rewards, head_start = rewards_of(graph, background_of(process), measures, stopped)
+    if not isinstance(process, NestedProcess):
+        return rewards, head_start
+    amounts = np.zeros((process.size, len(measures)))
+    for column, measure in enumerate(measures):
+        earned = graph.impulses(measure.impulses).general if measure.impulses else {}
+        for spell in (spell for spell in process.spells if spell.transition in earned):
+            amounts[spell.working, column] = earned[spell.transition][process.marking_of[spell.working]]
+    return replace(rewards, impulses=[*rewards.impulses, amounts]), head_start
+
+
+def survival_transform(graph: ReducedGraph, stopped: Array, horizon: float) -> RenewalTransform:
+    """The transform of Pr(no marking in `stopped` has been reached by t), in column 0, for any policy and speed.
+
+    Further columns, if any, are variants of an inner inversion, whose spread belongs to the error.
+    """
+    from mrspn.solvers.nested_transform import NestedTransform
+
+    process, origin = process_of(graph, stopped), graph.net.origin
+    rewards = rewards_for(graph, process, [_survival(origin)], stopped)[0]
+    if isinstance(process, NestedProcess):
+        return NestedTransform(process, rewards, horizon)
+    return RenewalTransform(process, rewards, horizon)
+
+
+def _survival(origin: Origin) -> Measure:
+    return Measure("survival", "survival", origin, "instant", constant(1, origin))
+
+
+def _distribution(
+    graph: ReducedGraph, process: AnyProcess, measure: Measure, times: Array, settings: Settings, warnings: list[str]
+) -> Answer:
+    from mrspn.solvers.performability import Performability
+
+    def unbroken(rate: float, time: float) -> tuple[float, float]:
+        if any(law.cdf(np.zeros(1))[0] > 0 for law in as_nested(process).delays()):
+            raise UnsupportedError("with a delay that can be 0, ask for a time after the earliest possible one")
+        stopped = measure.rate.checked(graph.markings) < rate
+        own, survival = process_of(graph, stopped), _survival(measure.origin)
+        rewards, just_before = rewards_for(graph, own, [survival], stopped)[0], time * (1 - _JUST_BEFORE)
+        found = over_time(own, rewards, rewards.cumulative, np.array([just_before]), replace(settings, method="auto"))
+        return float(found.values[0, 0]), float(found.errors[0, 0]) + 100 * _JUST_BEFORE
+
+    assert measure.level is not None
+    rates = rewards_of(graph, background_of(process), [measure], None)[0].rates[:, 0]
+    try:
+        distribution = Performability(as_nested(process), rates, measure.level, settings, unbroken)
+        curve = distribution.transient(times) if len(times) else None
+    except UnsupportedError as refusal:
+        raise UnsupportedError(refusal.cause, measure.origin) from None
+    try:
+        return Answer(curve, distribution.steady())
+    except UnsupportedError as refusal:
+        warnings.append(f"{measure.name} has no steady value: {refusal.cause}")
+        return Answer(curve, Estimate(np.array(np.nan), np.array(np.inf), METHOD))
+
+
+def time_scales(process: AnyProcess) -> TimeScales:
+    plain = background_of(process)
+    fixed = {float(point) for _, ending in plain.endings for point in ending.finish.points if point > 0}
+    means = {min(law.mean for law in period.race.laws) for period, _ in plain.endings}
+    for law in process.delays() if isinstance(process, NestedProcess) else []:
+        fixed, means = fixed | {point for point in law.atoms[0].tolist() if point > 0}, means | {law.mean}
+    rates = plain.outflow[plain.outflow > 0]
     stays = (1 / rates.max(), 1 / rates.min()) if len(rates) else (np.inf, 0.0)
     return TimeScales(tuple(sorted(fixed)), tuple(sorted(mean for mean in means if 0 < mean < np.inf)), *stays)
 
@@ -57,7 +156,7 @@ def by_stopping_set(graph: ReducedGraph, measures: Sequence[Measure]) -> list[tu
 
 
 def solve_process(
-    process: Process,
+    process: AnyProcess,
     rewards: Rewards,
     head_start: Array,
     measures: Sequence[Measure],
@@ -67,7 +166,7 @@ def solve_process(
 ) -> list[Answer]:
     is_total, is_mean = (np.array([measure.form == form for measure in measures]) for form in ("total", "mean"))
     try:
-        limit = steady(process, rewards, is_total, settings.tol)
+        limit = long_run(process, rewards, is_total, settings.tol)
     except UnsupportedError as refusal:
         warnings.append(f"there are no steady values: {refusal.cause}")
         limit = Estimate(np.full(len(measures), np.nan), np.full(len(measures), np.inf), METHOD)
@@ -84,21 +183,26 @@ def solve_process(
     return [Answer(curves.get(c), Estimate(limits[c], limit.errors[c], METHOD)) for c in range(len(measures))]
 
 
-def over_time(process: Process, rewards: Rewards, is_mean: Array, times: Array, settings: Settings) -> Estimate:
+def long_run(process: AnyProcess, rewards: Rewards, is_total: Array, tol: float) -> Estimate:
+    """Each column's long-run rate or, where `is_total`, its total for all time."""
+    if isinstance(process, NestedProcess):
+        from mrspn.solvers import memory
+
+        return memory.long_run(process, rewards, is_total, tol)
+    return steady(process, rewards, is_total, tol)
+
+
+def over_time(process: AnyProcess, rewards: Rewards, is_mean: Array, times: Array, settings: Settings) -> Estimate:
     """The columns at any times, 0 included. Those in `is_mean` are totals over (0, t], divided by t."""
     distinct, position = np.unique(times, return_inverse=True)
     later = distinct > 0
-    rate, earned = at_time_zero(process, rewards)
+    rate, earned = _at_time_zero(process, rewards)
     values = np.tile(np.where(rewards.cumulative & ~is_mean, earned, rate), (len(distinct), 1))
     errors, method = np.nan_to_num(16 * EPS * np.abs(values), posinf=0.0), "initial-distribution"
     if later.any():
-        problem = Problem(process, rewards, distinct[later], is_mean, settings.tol, settings.digits)
-        try:
-            found = method_named(settings.method).transient(problem)
-        except UnsupportedError as refusal:
-            if settings.method == "auto":
-                raise
-            raise UnsupportedError(f"the method {settings.method} does not apply: {refusal.cause}") from None
+        plain, tol = background_of(process), settings.tol
+        problem = Problem(plain, rewards, distinct[later], is_mean, tol, settings.digits, settings.effort)
+        found = _transient(process, problem, settings)
         divisor = np.where(is_mean, distinct[later, None], 1.0)
         values[later] = (found.values - earned * is_mean) / divisor
         errors[later] = np.nan_to_num(
@@ -106,6 +210,32 @@ def over_time(process: Process, rewards: Rewards, is_mean: Array, times: Array, 
         )
         method = found.method
     return Estimate(values[position], errors[position], method)
+
+
+def _transient(process: AnyProcess, problem: Problem, settings: Settings) -> Estimate:
+    if isinstance(process, NestedProcess):
+        from mrspn.solvers import memory
+
+        memory.refuse_other_methods(settings, "clocks that resume, repeat or change their speed")
+        return memory.transient(process, problem)
+    try:
+        return method_named(settings.method).transient(problem)
+    except UnsupportedError as refusal:
+        if settings.method == "auto":
+            raise
+        raise UnsupportedError(f"the method {settings.method} does not apply: {refusal.cause}") from None
+
+
+def _at_time_zero(process: AnyProcess, rewards: Rewards) -> tuple[Array, Array]:
+    if not isinstance(process, NestedProcess):
+        return at_time_zero(process, rewards)
+    *ordinary, special = rewards.impulses
+    rate, earned = at_time_zero(process.background, replace(rewards, impulses=ordinary))
+    for spell in process.spells if special is not None else ():
+        amounts = (process.background.initial * process.speeds * spell.working) @ special
+        with np.errstate(all="ignore"):
+            rate += np.where(amounts != 0, spell.work.pdf(np.zeros(1))[0] * amounts, 0.0)
+    return rate, earned
 
 
 def _ranges(rewards: Rewards, is_total: Array) -> tuple[Array, Array]:

@@ -5,21 +5,27 @@ from collections.abc import Sequence
 import numpy as np
 
 from mrspn.model.measures import Measure
+from mrspn.statespace.nested import NestedProcess, background_of
 from mrspn.statespace.process import Process
 from mrspn.statespace.reduced import ReducedGraph
 
 
-def dead_transitions(graph: ReducedGraph, process: Process | None) -> list[str]:
+def dead_transitions(graph: ReducedGraph, process: Process | NestedProcess | None) -> list[str]:
     """Those that no marking lets fire, and those that always lose their race."""
     fires = np.zeros(len(graph.net.transitions), dtype=bool)
     fires[graph.full.fired] = True
     if process is not None:
-        winners = {t for _, ending in process.endings for t, share in ending.shares.items() if share.any()}
-        fires &= [t.timing != "general" or index in winners for index, t in enumerate(graph.net.transitions)]
+        endings = background_of(process).endings
+        winners = {t for _, ending in endings for t, share in ending.shares.items() if share.any()}
+        winners |= {spell.transition for spell in process.spells} if isinstance(process, NestedProcess) else set()
+        general = [index for index, t in enumerate(graph.net.transitions) if t.timing == "general"]
+        fires[[index for index in general if index not in winners]] = False
     return [transition.name for transition, alive in zip(graph.net.transitions, fires, strict=True) if not alive]
 
 
-def warnings_about(graph: ReducedGraph, process: Process | None, measures: Sequence[Measure]) -> list[str]:
+def warnings_about(
+    graph: ReducedGraph, process: Process | NestedProcess | None, measures: Sequence[Measure]
+) -> list[str]:
     dead = set(dead_transitions(graph, process))
     warnings = [f"{t.origin}: the transition never fires" for t in graph.net.transitions if t.name in dead]
     for measure in measures:

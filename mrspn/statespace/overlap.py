@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from mrspn.errors import UnsupportedError
+from mrspn.errors import Origin, UnsupportedError
 from mrspn.numerics.arrays import Array
 from mrspn.statespace.reachability import ReachabilityGraph
 from mrspn.statespace.reduced import ReducedGraph
@@ -20,8 +20,7 @@ class Overlap(UnsupportedError):
 
 def describe_overlap(graph: ReducedGraph, arc: int) -> Overlap:
     transitions, members = graph.net.transitions, graph.clocks.members
-    source = int(np.searchsorted(graph.starts, arc, side="right")) - 1
-    target, fired = int(graph.targets[arc]), int(graph.fired[arc])
+    source, target, fired = _ends(graph, arc)
     before, kept, after = (members[k] for k in (graph.running[source], graph.kept[arc], graph.running[target]))
     survivor = transitions[min(kept)]
     if fired in before:
@@ -30,19 +29,33 @@ def describe_overlap(graph: ReducedGraph, arc: int) -> Overlap:
         reason = f"'{transitions[min(after - kept)].name}' starts while '{survivor.name}' is running"
     else:
         reason = f"'{survivor.name}' keeps running when '{transitions[min(before - kept)].name}' is disabled"
+    return overlap_at(graph, arc, reason, survivor.origin)
 
+
+def _ends(graph: ReducedGraph, arc: int) -> tuple[int, int, int]:
+    """The source, the target and the transition of an arc."""
+    return int(np.searchsorted(graph.starts, arc, side="right")) - 1, int(graph.targets[arc]), int(graph.fired[arc])
+
+
+def overlap_at(graph: ReducedGraph, arc: int | None, reason: str, origin: Origin) -> Overlap:
+    """The `reason`, with a shortest firing sequence that ends in the arc. Without an arc it holds from the start."""
+    reason += ", from the start" if arc is None else f", after the firing sequence {', '.join(_sequence(graph, arc))}"
+    overlap = Overlap(f"the process is a GSMP, not an MRGP: {reason}", origin)
+    overlap.reason = reason
+    return overlap
+
+
+def _sequence(graph: ReducedGraph, arc: int) -> list[str]:
+    source, target, fired = _ends(graph, arc)
     full, start = graph.full, int(graph.tangible[source])
     own_arcs = np.arange(full.starts[start], full.starts[start + 1])
     landing = int(full.targets[own_arcs[full.fired[own_arcs] == fired][0]])
     lead_in = _shortest_firings(full, 0, start, np.ones(len(full.markings), dtype=bool))
     sequence = [*lead_in, fired, *_shortest_firings(full, landing, int(graph.tangible[target]), full.vanishing)]
-    names = [transitions[t].name for t in sequence]
+    names = [graph.net.transitions[t].name for t in sequence]
     if len(names) > _LONGEST_SHOWN:
         names[_LONGEST_SHOWN // 2 : -_LONGEST_SHOWN // 2] = [f"({len(names) - _LONGEST_SHOWN} more)"]
-    reason += f", after the firing sequence {', '.join(names)}"
-    overlap = Overlap(f"the process is a GSMP, not an MRGP: {reason}", survivor.origin)
-    overlap.reason = reason
-    return overlap
+    return names
 
 
 def _shortest_firings(graph: ReachabilityGraph, start: int, goal: int, passable: Array) -> list[int]:
