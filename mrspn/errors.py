@@ -1,5 +1,6 @@
 """The errors and warnings that users see."""
 
+import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass
 from difflib import get_close_matches
@@ -54,7 +55,8 @@ class InputWarning(UserWarning):
 def suggestion(word: str, known: Iterable[str]) -> str:
     """The end of a message about an unknown word: the nearest known one, or else the choices."""
     by_folded = {name.casefold(): name for name in known}
-    nearest = get_close_matches(word[:200].casefold(), by_folded, n=1)
+    word = unicodedata.normalize("NFKC", word[:200])
+    nearest = get_close_matches(word.casefold(), by_folded, n=1)
     if nearest:
         return f"; did you mean '{by_folded[nearest[0]]}'?"
     return f"; choose from {', '.join(by_folded.values())}" if 0 < len(by_folded) <= 25 else ""

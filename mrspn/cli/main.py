@@ -12,10 +12,10 @@ import click
 
 from mrspn import __version__
 from mrspn.cli import commands
+from mrspn.cli.interrupt import INTERRUPTED, end_promptly_on_interrupt
 from mrspn.errors import AccuracyWarning, MrspnError, suggestion
 
 BAD_INPUT = 2
-INTERRUPTED = 130
 
 
 class _Commands(click.Group):
@@ -76,4 +76,5 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # files and pipes get UTF-8, as net files must be
             stream.reconfigure(encoding=stream.encoding if stream.isatty() else "utf-8", errors="replace")
+    end_promptly_on_interrupt()
     cli(prog_name="mrspn")

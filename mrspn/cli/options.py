@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from mrspn.errors import InputError, Origin
+from mrspn.errors import InputError, Origin, suggestion
 from mrspn.model.text import tidy
 from mrspn.solvers.registry import METHODS
 
@@ -16,6 +16,29 @@ if TYPE_CHECKING:
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 FORMATS = ("table", "csv", "json", "markdown", "latex")
 FILE = click.Path(readable=False)  # the readers say what is wrong with it
+
+
+class _Count(click.ParamType):
+    """A whole number, which may be written as 1e6."""
+
+    name = "count"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> int:
+        try:
+            return int(value)
+        except ValueError:
+            number = click.FLOAT.convert(value, param, ctx)
+        if not number.is_integer():
+            self.fail(f"'{value}' is not a whole number.", param, ctx)
+        return int(number)
+
+
+class _Keyword(click.Choice):
+    def get_invalid_choice_message(self, value: Any, ctx: click.Context | None) -> str:
+        return f"'{value}' is unknown{suggestion(value, self.choices)}"
+
+
+COUNT = _Count()
 
 
 def together(*decorators: Decorator) -> Decorator:
@@ -63,7 +86,7 @@ def _measures(context: click.Context, parameter: click.Parameter, texts: tuple[s
     for text in texts:
         name, sign, body = (part.strip() for part in tidy(text).partition("="))
         origin = Origin(entry=f"--measure {name}")
-        if sign and (not name or body.startswith("=") or name.endswith(("<", ">", "!"))):
+        if (sign and not name) or body.startswith("=") or re.search(r"[<>]|!$", name):
             raise InputError(f"name the measure, as in --measure 'p={text}'", Origin(entry="--measure"))
         chosen[name] = None if not sign else parse(body, origin) if body.startswith("{") else Node(body, origin)
     return chosen or None
@@ -91,11 +114,11 @@ loading = click.option("--set", multiple=True, metavar="NAME=VALUE", expose_valu
 times = click.option("--times", metavar="GRID", help="Times such as 0:50:0.25 or 1,5,20. Default: those of the net.")
 measures = click.option("--measure", "measures", multiple=True, metavar="NAME[=EXPR]", callback=_measures,
                         help="Choose a measure of the net, or define one. Repeatable.")  # fmt: skip
-METHOD = click.Choice(METHODS, case_sensitive=False)
+METHOD = _Keyword(METHODS, case_sensitive=False)
 method = click.option("--method", type=METHOD, metavar="NAME", help=f"One of {', '.join(METHODS)}. Default: auto.")
 tol = click.option("--tol", type=float, metavar="TOL", help="Aim at an error of TOL * max(1, |value|). Default: 1e-8.")
 max_markings = click.option(
-    "--max-markings", type=int, metavar="N", help="Give up beyond N markings. Default: 20000000."
+    "--max-markings", type=COUNT, metavar="N", help="Give up beyond N markings. Default: 20000000."
 )
 solving = together(
     tol,
@@ -110,7 +133,7 @@ solving = together(
 output = click.option("-o", "--output", type=FILE, metavar="FILE", callback=_output_file,
                       help="Write to FILE in place of standard output.")  # fmt: skip
 writing = together(
-    click.option("--format", "format_name", type=click.Choice(FORMATS, case_sensitive=False),
+    click.option("--format", "format_name", type=_Keyword(FORMATS, case_sensitive=False),
                  help="Default: as the name after -o says, or else table."),
     output,
 )  # fmt: skip

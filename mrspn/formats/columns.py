@@ -37,7 +37,7 @@ class _Row(NamedTuple):
 
 def read_column(text: str, file: str, column: str, decimal: str) -> list[str]:
     """The numbers of a column, written with a point. `column` is a heading, a number from 1, or empty."""
-    text = tidy(text).replace("−", "-")
+    text = tidy(text).replace("−", "-").replace("．", ".")
     separator = _separator(text, file, column, decimal)
     rows = _rows(text, separator, file)
     index, start = _locate(rows, file, column)
@@ -57,6 +57,8 @@ def _is_comment(row: _Row) -> bool:
 
 
 def _separator(text: str, file: str, column: str, decimal: str) -> str:
+    if not re.search(r"\d", text):
+        raise InputError("there are no numbers in it", Origin(file))
     if declared := re.match(r'"?sep=([^"\n])', text, re.I):
         return declared[1]
     lines = [line.strip(" ") for line in re.sub(r'"[^"]*"', '"0"', text[:200_000]).split("\n")]
@@ -137,7 +139,16 @@ def _locate(rows: Sequence[_Row], file: str, column: str) -> tuple[int, int]:
     if len(starts) > 1:
         names = [rows[start - 1].cell(index) if start else str(index + 1) for index, start in starts.items()]
         raise InputError(f"several columns hold numbers; choose one with 'column': {', '.join(names)}", Origin(file))
-    return next(iter(starts.items()))
+    [(index, start)] = starts.items()
+    return index, start - _is_faulty_value(rows[max(start - 2, 0) : start], index)
+
+
+def _is_faulty_value(above: Sequence[_Row], index: int) -> bool:
+    """Whether the last row above the numbers, such as 'about 1.5', is an observation rather than their heading."""
+    if not above or not re.search(r"(?<![\w.])\d", cell := above[-1].cell(index)):
+        return False
+    has_heading = len(above) == 2 and above[0].line + 1 == above[1].line and above[0].cell(index) != ""
+    return has_heading or bool(re.search(r"\d[.,]\d", cell))
 
 
 def _locate_heading(rows: Sequence[_Row], file: str, column: str) -> tuple[int, int]:

@@ -15,6 +15,8 @@ from mrspn.errors import InputError, InputWarning, Origin, suggestion
 
 MAX_FILE_BYTES = 20_000_000
 
+_drafts: set[Path] = set()  # the files that are being written
+
 
 def read_bytes(path: str | PathLike[str]) -> bytes:
     """The content of a file, or of standard input for the name `-`."""
@@ -85,15 +87,26 @@ def replacing(path: str | PathLike[str]) -> Iterator[Path]:
     is_stream = target.exists() and not target.is_file()  # a device or a pipe must not be replaced
     target = target if is_stream else target.resolve()
     draft = target if is_stream else target.with_name(f".{target.name}.{os.getpid()}.part")
+    if not is_stream:
+        _drafts.add(draft)
     try:
         yield draft
         if not is_stream:
             draft.replace(target)
+    except BrokenPipeError:
+        raise
     except OSError as error:
         raise InputError(f"cannot write the file: {error.strerror}", Origin(str(path))) from None
     finally:
         if not is_stream and os.path.lexists(draft):
             draft.unlink()
+        _drafts.discard(draft)
+
+
+def remove_drafts() -> None:
+    """For a process that is about to end at once."""
+    for draft in list(_drafts):
+        draft.unlink(missing_ok=True)
 
 
 def write_whole(path: str | PathLike[str], content: str | bytes) -> None:

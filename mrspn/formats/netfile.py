@@ -14,6 +14,7 @@ from mrspn.model.text import tidy
 
 MAX_NODES = 1_000_000
 MAX_NAME = 1000
+_MAX_COPIED = 200  # larger aliases are shared, and their messages name the entry of the anchor
 _MERGE = "<<"
 _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _HARMLESS_TAGS = {None, *(f"tag:yaml.org,2002:{name}" for name in ("str", "int", "float", "bool", "seq", "map"))}
@@ -30,7 +31,8 @@ def parse(text: str, origin: Origin) -> Node:
         return reader.document()
     except yaml.MarkedYAMLError as error:
         line, cause = reader.slips.syntax(error)
-        raise InputError(cause, reader.at(line, reader.latest)) from None
+        where = reader.latest if line <= reader.latest.line else origin  # the scanner may have looked ahead
+        raise InputError(cause, reader.at(line, where)) from None
     except UnicodeError:
         raise InputError("a %-escape in a tag is not UTF-8", reader.latest) from None
 
@@ -39,6 +41,7 @@ class _Anchored(NamedTuple):
     node: Node
     nodes: int
     characters: int
+    levels: int
 
 
 class _Reader:
@@ -49,7 +52,7 @@ class _Reader:
         self._events: Iterator[Any] = yaml.parse(text, _LOADER)
         self._origin = origin
         self._anchors: dict[str, _Anchored] = {}
-        self._nodes = self._characters = 0
+        self._nodes = self._characters = self._deepest = 0
 
     def at(self, line: int, origin: Origin) -> Origin:
         return Origin(origin.file, 0 if self._origin.entry else line, origin.entry)
@@ -72,6 +75,7 @@ class _Reader:
     def _count(self, nodes: int, characters: int, depth: int, origin: Origin) -> None:
         self._nodes += nodes
         self._characters += characters
+        self._deepest = max(self._deepest, depth)
         if depth > MAX_NESTING:
             raise InputError(f"nested more than {MAX_NESTING} levels deep", self.at(origin.line, self._origin))
         if self._nodes > MAX_NODES or self._characters > MAX_FILE_BYTES:
@@ -84,7 +88,7 @@ class _Reader:
             return self._alias(event.anchor, origin, depth)
         if event.tag not in _HARMLESS_TAGS:
             raise InputError("YAML takes '!' for a tag; write 'not' in its place, or quote the expression", origin)
-        nodes, characters = self._nodes, self._characters
+        nodes, characters, deepest, self._deepest = self._nodes, self._characters, self._deepest, depth
         self._count(1, len(getattr(event, "value", "")), depth, origin)
         if isinstance(event, yaml.ScalarEvent):
             if not event.style and (cause := self.slips.lost_place(event.value, event.end_mark)):
@@ -95,24 +99,25 @@ class _Reader:
         else:
             node = Node(self._entries(event, origin, depth), origin)
         if event.anchor:
-            self._anchors[event.anchor] = _Anchored(node, self._nodes - nodes, self._characters - characters)
+            size = self._nodes - nodes, self._characters - characters, self._deepest - depth
+            self._anchors[event.anchor] = _Anchored(node, *size)
+        self._deepest = max(self._deepest, deepest)
         return node
 
     def _alias(self, name: str, origin: Origin, depth: int) -> Node:
         if name not in self._anchors:
             cause = f"YAML takes '*{name}' for an alias, but no anchor &{name} ends before it"
             raise InputError(cause + suggestion(name, self._anchors), origin)
-        node, nodes, characters = self._anchors[name]
-        self._count(nodes, characters, depth, origin)
-        return self._moved(node, origin, depth)
+        node, nodes, characters, levels = self._anchors[name]
+        self._count(nodes, characters, depth + levels, origin)
+        return self._moved(node, origin) if nodes <= _MAX_COPIED else node
 
-    def _moved(self, node: Node, origin: Origin, depth: int) -> Node:
+    def _moved(self, node: Node, origin: Origin) -> Node:
         """A copy whose entries are named from `origin`, and keep the lines where they are written."""
-        self._count(0, 0, depth, origin)
         if isinstance(node.value, str):
             return Node(node.value, origin)
         pairs: Any = enumerate(node.value) if isinstance(node.value, list) else node.value.items()
-        moved = {key: self._moved(item, origin.inside(key, item.origin.line), depth + 1) for key, item in pairs}
+        moved = {key: self._moved(item, origin.inside(key, item.origin.line)) for key, item in pairs}
         return Node(list(moved.values()) if isinstance(node.value, list) else moved, origin)
 
     def _children(self, start: Any, origin: Origin) -> Iterator[Any]:

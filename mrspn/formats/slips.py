@@ -6,13 +6,14 @@ from functools import cached_property
 
 import yaml
 
+from mrspn.model.document import MAX_NESTING
 from mrspn.model.text import decimal_comma
 
-_TAB = "YAML does not allow tabs here; indent with spaces"
 _OPERATOR = re.compile(r"([-+*/^%<>=(&|!]|\b(and|or|not|if|else))$", re.IGNORECASE)
 # Tried in order on the lines of a syntax error.
 _SYNTAX_HINTS = (
-    (r"^ *\t", _TAB),
+    (r"^ *\t", "YAML does not allow tabs here; indent with spaces"),
+    (r"^```", "remove the lines with ```, which belong to the page that the net was copied from"),
     (
         r"[\[{].*[-+*/^%<>=(:,] +#(\w+)[^\n]*[\]}]",
         "YAML takes '#{0}' for a comment; write {0} for the tokens of a place",
@@ -45,6 +46,8 @@ class Slips:
         """The line, counted from 1, and the likely cause of a syntax error."""
         last = min(error.problem_mark.line if error.problem_mark else 0, len(self._lines) - 1)
         context = error.context or ""
+        if "nesting depth" in (error.problem or ""):
+            return last + 1, f"nested more than {MAX_NESTING} levels deep"
         is_open = "flow" in context or "quoted" in context or "simple key" in context
         first = min(error.context_mark.line, last) if error.context_mark and is_open else last
         suspects = [*range(first, min(last, first + 20)), last] if is_open else [last, max(last - 1, 0)]
@@ -56,10 +59,14 @@ class Slips:
             return last + 1, "a backslash is special between double quotes; use single quotes"
         if "simple key" in context:
             return first + 1, "expected 'name: value', but there is no colon and space"
-        if is_open and "node" not in context and first < last:
+        if is_open and "node" not in context and (first < last or not self._closes(last)):
             return first + 1, f"a {'quotation mark' if 'quoted' in context else 'bracket'} in this line is not closed"
         hint = "; check the indentation" if "block" in context or "mapping values" in (error.problem or "") else ""
         return last + 1, f"not valid YAML: {error.problem}{hint}"
+
+    def _closes(self, number: int) -> bool:
+        line = self._lines[number]
+        return line.count("{") + line.count("[") <= line.count("}") + line.count("]")
 
     def lost_place(self, value: str, end: yaml.Mark) -> str | None:
         """Other tools write #up for the tokens of a place. Here that leaves a value empty or cut short at `end`."""

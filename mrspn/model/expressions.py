@@ -77,7 +77,8 @@ class Expression:
             cause = f"is undefined{where}: a division by zero, an overflow, or a root or logarithm out of range"
         else:
             bound = "must not be negative" if least == 0 else f"must be at least {least:g}"
-            cause = f"is {value:.12g}{where}, but {bound if value < least else 'must be a whole number'}"
+            cause = bound if value < least else "must be a whole number"
+            cause = cause if self.text == f"{value:.12g}" else f"is {value:.12g}{where}, but {cause}"
         return InputError(f"'{self.text}' {cause}", self.origin)
 
 

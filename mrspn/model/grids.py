@@ -24,6 +24,8 @@ def read_grid(node: Node, scope: Scope, least: float = -np.inf) -> Array:
         raise node.error("a grid is start:stop:step or a list, not both; write decimals with a point")
     points: list[float] = []
     for item in items:
+        if item.is_infinite:
+            raise item.error("a grid holds finite numbers; the limit is given as the steady value")
         numbers = [scope.read(Node(part, item.origin)).number(least) for part in item.text().split(":")]
         points += numbers if len(numbers) == 1 else _span(numbers, item)
         if len(points) > MAX_POINTS:

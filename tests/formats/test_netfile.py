@@ -81,7 +81,7 @@ def test_other_ways_to_write_the_same(old, new):
         ("not on", "not #on", 10, "measures.verfügbar", "takes '#on' for a comment"),
         ("rate: λ", "rate: λ * #on", 7, "off.rate", "takes '#on' for a comment"),
         ("rate: λ", "rate: λ*#on", 7, "off.rate", "write on, without #"),
-        ("  on:\n", "\ton:\n", 5, "places", "tabs"),
+        ("  on:\n", "\ton:\n", 5, "", "tabs"),
         ("rate: λ", "rate: min(λ, 1)", 7, "transitions.off", "a comma ends the value 'min(λ'"),
         ("rate: λ", "rate: 0,01", 7, "transitions.off", "'0,01' has a decimal comma; write 0.01"),
         ("no: 5", "no: 5,5", 2, "parameters", "write 5.5"),

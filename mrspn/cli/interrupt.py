@@ -1,0 +1,33 @@
+"""Ctrl-C, also while compiled code is running, where Python would not notice it until that returns."""
+
+import os
+import signal
+import socket
+import sys
+import threading
+import time
+
+INTERRUPTED = 130
+_GRACE_SECONDS = 1.5  # for Python to end in the ordinary way
+
+
+def end_promptly_on_interrupt() -> None:
+    listener, waker = socket.socketpair()
+    waker.setblocking(False)
+    signal.set_wakeup_fd(waker.detach(), warn_on_full_buffer=False)
+    threading.Thread(target=_watch, args=(listener,), daemon=True).start()
+
+
+def _watch(listener: socket.socket) -> None:
+    if signal.SIGINT not in (signals[0] for signals in iter(lambda: listener.recv(1), b"")):
+        return
+    time.sleep(_GRACE_SECONDS)
+    try:
+        from mrspn.cli.progress import clear_progress
+        from mrspn.formats.files import remove_drafts
+
+        remove_drafts()
+        clear_progress()
+        print("interrupted", file=sys.stderr, flush=True)
+    finally:
+        os._exit(INTERRUPTED)
