@@ -99,7 +99,13 @@ class Comparison(Displayable, Mapping[str, Result]):
     @property
     def warnings(self) -> tuple[str, ...]:
         parts: list[tuple[str, Any]] = [*self.results.items(), *self.sweeps.items()]
-        return tuple(f"{label}: {text}" for label, part in parts for text in part.warnings)
+        unmoved = [
+            f"{label} has no parameter '{name}', so it is the same at every value"
+            for label, sweep in self.sweeps.items()
+            for name in sweep.parameters
+            if name not in sweep.net.parameters
+        ]
+        return *unmoved, *(f"{label}: {text}" for label, part in parts for text in part.warnings)
 
     def __getitem__(self, label: str) -> Result:
         return self.results[label]

@@ -54,7 +54,11 @@ def plot_sweep(sweep: Sweep, path: str | PathLike[str] | None, log: bool, ax: Ax
 def plot_designs(comparison: "Comparison", path: str | PathLike[str] | None, log: bool, ax: Axes | None) -> Figure:
     """Each design over the varied parameter, with the points where one overtakes another."""
     names = sorted(comparison.measures, key=lambda name: name != comparison.ranked_by)
-    fields = [[_field(sweep, name, log) for sweep in comparison.sweeps.values()] for name in names]
+    views = [(name, log) for name in names]
+    ranked = [sweep[comparison.ranked_by] for sweep in comparison.sweeps.values()]
+    is_high = not log and all(measure.is_probability for measure in ranked) and min(comparison.scores.values())[0] > 0.9
+    views[1:1] = [(comparison.ranked_by, True)] * is_high  # lines near 1 cross where only a log scale shows it
+    fields = [[_field(sweep, *view) for sweep in comparison.sweeps.values()] for view in views]
     fields = [[f.section(1, 0) if len(f.axes) > 1 else f for f in row] for row in fields]
     panels = [row for row in fields if row is fields[0] or any(map(_varies, row))][:MAX_PANELS]
     with drawing(len(panels), path, ax) as (figure, axes):
@@ -63,13 +67,16 @@ def plot_designs(comparison: "Comparison", path: str | PathLike[str] | None, log
                 _draw_line(axis, field, index, label if field.name == row[0].name else f"{label}: {field.name}")
             _label(axis, replace(row[0], log=all(field.log for field in row)))
             axis.legend()
-        for number, crossover in enumerate(comparison.crossovers if panels[0] is fields[0] else ()):
-            axes[0].axvline(crossover.value, color="#555555", linewidth=0.8, linestyle=(0, (1, 2.5)))
-            place = crossover.value, 0.02 + 0.16 * (number % 3)
-            axes[0].annotate(
-                f"{crossover.value:.4g}", place, (3, 0), ("data", "axes fraction"), "offset points", size=9
-            )
+        for axis in axes[: 1 + is_high]:
+            _mark_crossovers(axis, [crossover.value for crossover in comparison.crossovers])
     return figure
+
+
+def _mark_crossovers(axis: Axes, values: list[float]) -> None:
+    for number, value in enumerate(values):
+        axis.axvline(value, color="#555555", linewidth=0.8, linestyle=(0, (1, 2.5)))
+        place = value, 0.02 + 0.07 * (number % 4)
+        axis.annotate(f"{value:.4g}", place, (3, 0), ("data", "axes fraction"), "offset points", size=9)
 
 
 def _field(sweep: Sweep, name: str, log: bool) -> _Field:
