@@ -1,6 +1,7 @@
 """Handing a result to the user."""
 
 import json
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -22,17 +23,24 @@ def write(text: str, output: str | None) -> None:
         write_whole(output, text)
 
 
+def print_warnings(texts: Iterable[str], kind: str = "warning") -> None:
+    from mrspn.output.renderers import printable
+
+    clear_progress()
+    for text in texts:
+        click.echo(f"{kind}: {printable(text)}", err=True)
+
+
 def deliver(result: Any, format_name: str | None, output: str | None, plot: str | None = None, **style: Any) -> None:
     """Write a Displayable, print its `warnings`, draw its plot, and exit with status 3 unless it has `converged`."""
-    from mrspn.output.renderers import RENDERERS, printable
+    from mrspn.output.renderers import RENDERERS
 
     format_name = format_name or _FORMAT_OF_SUFFIX.get(Path(output or "").suffix.casefold(), "table")
     if format_name == "json":
         write(json.dumps(result.to_dict(), allow_nan=False, ensure_ascii=False) + "\n", output)
     else:
         write(RENDERERS[format_name](result._view()) + "\n", output)
-    for warning in getattr(result, "warnings", ()):
-        click.echo(f"warning: {printable(warning)}", err=True)
+    print_warnings(getattr(result, "warnings", ()))
     if plot is not None:
         result.plot(plot, **style)
     if not getattr(result, "converged", True):

@@ -1,6 +1,6 @@
 """The tables of `compare`."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 from mrspn.analyses.compare import Comparison
@@ -45,6 +45,26 @@ def ranking_table(comparison: Comparison) -> Table:
         rows.append([rank, label, *with_error(*scores[label]), *lost, comparison[label].process])
     columns = ["rank", "design", key, "±", *["downtime per year"] * bool(downtime), "process"]
     return Table(columns, rows, f"Ranked by {_criterion(comparison)}, {comparison.best} first")
+
+
+def downtime_sentence(comparison: Comparison) -> str:
+    """For a single design, which has no ranking."""
+    year = units_per_year(comparison_unit(comparison)) or 1
+    return "".join(
+        f"The downtime is {format_downtime(d / year)} per year." for d in comparison.downtime_per_year.values()
+    )
+
+
+def methods_table(comparison: Comparison) -> Table:
+    def listed(methods: Iterable[str | None]) -> str:
+        return ", ".join(dict.fromkeys(filter(None, methods)))
+
+    rows = [
+        (label, listed(m.steady_method for m in result.values()), listed(m.method for m in result.values()))
+        for label, result in comparison.items()
+    ]
+    width = 2 + any(row[2] for row in rows)
+    return Table(("design", "steady state", "over time")[:width], [row[:width] for row in rows], "Methods")
 
 
 def _other_values(comparison: Comparison) -> Iterator[Table]:

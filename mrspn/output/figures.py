@@ -66,23 +66,29 @@ def complement(name: str) -> str:
 
 @contextmanager
 def drawing(
-    panels: int, path: str | PathLike[str] | None, ax: Axes | None = None, title: str = ""
+    panels: int,
+    path: str | PathLike[str] | None,
+    ax: Axes | None = None,
+    title: str = "",
+    size: tuple[float, float] | None = None,
 ) -> Iterator[tuple[Figure, Sequence[Axes]]]:
     """A figure with so many panels, saved to `path` at the end. With `ax` there is just that one panel."""
+    file_format = None if path is None else format_of(path, PLOT_FORMATS)
     with matplotlib.rc_context(_STYLE):
         figure: Any
         if ax is None:
             columns = 1 if panels == 1 else 2
             rows = -(-panels // columns)
-            figure = NotebookFigure(figsize=(7, 4.2) if panels == 1 else (10.5, 3.3 * rows + 0.5), layout="constrained")
+            size = size or ((7, 4.2) if panels == 1 else (10.5, 3.3 * rows + 0.5))
+            figure = NotebookFigure(figsize=size, layout="constrained")
             axes = [figure.add_subplot(rows, columns, index + 1) for index in range(panels)]
             if title:
                 figure.suptitle(literal(title), x=0.01, ha="left", fontweight="bold", wrap=True)
         else:
             figure, axes = ax.figure, [ax]
         yield figure, axes
-    if path is not None:
-        write_whole(path, render(figure, format_of(path, PLOT_FORMATS)))
+    if path is not None and file_format is not None:
+        write_whole(path, render(figure, file_format))
 
 
 def render(figure: Figure, file_format: str, dpi: int = 160) -> bytes:

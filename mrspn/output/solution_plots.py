@@ -1,7 +1,8 @@
 """The plots of `solve` and `compare`."""
 
 from collections import defaultdict
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
 from os import PathLike
 from typing import Any
 
@@ -14,7 +15,10 @@ from mrspn.analyses.compare import Comparison
 from mrspn.analyses.curves import curves
 from mrspn.analyses.results import MeasureResult, Result
 from mrspn.errors import UnsupportedError
+from mrspn.numerics.arrays import Array
+from mrspn.output.comparison_tables import comparison_unit
 from mrspn.output.figures import MAX_PANELS, complement, drawing, line_style, literal
+from mrspn.output.numbers import format_value
 from mrspn.output.tables import with_unit
 
 _AXIS_OF_KIND = {
@@ -26,51 +30,80 @@ _AXIS_OF_KIND = {
     "reaches": "probability of having reached the level",
 }
 _LINES_PER_PANEL = 7
-_STEADY: dict[str, Any] = {"linewidth": 0.8, "linestyle": (0, (1, 2.5))}
+_STEADY: dict[str, Any] = {"linewidth": 0.9, "linestyle": (0, (1, 2))}
 
 
 @dataclass(frozen=True)
-class _Panel:
+class Panel:
+    """With a title, all lines are that measure; without one, each line is a measure of its own."""
+
     title: str
     lines: dict[str, MeasureResult]
     log: bool = False
 
+    @property
+    def first(self) -> MeasureResult:
+        return next(iter(self.lines.values()))
+
+    @property
+    def heading(self) -> str:
+        return complement(self.title) if self.title and self.log and _is_near_one(self.first) else self.title
+
+    def shown(self) -> Iterator[tuple[str, MeasureResult]]:
+        """The lines as they are drawn: on a log scale, a probability near 1 becomes its complement."""
+        for label, line in self.lines.items():
+            if self.log and _is_near_one(self.first if self.title else line):
+                line = replace(line, values=1 - line.values, steady=1 - line.steady)
+                label = complement(label) if label == line.name else label
+            yield label, line
+
 
 def plot_result(result: Result, path: str | PathLike[str] | None, log: bool, ax: Axes | None) -> Figure:
-    groups = defaultdict(list)
-    for measure in _timed(curves([result])[0]):
-        groups[measure.kind, measure.is_probability].append(measure)
-    panels = []
-    for measures in groups.values():
-        for start in range(0, len(measures), _LINES_PER_PANEL):
-            lines = {measure.name: measure for measure in measures[start : start + _LINES_PER_PANEL]}
-            panels.append(_Panel(measures[start].name if len(lines) == 1 else "", lines))
-    panels = _with_log_views(panels, log)
+    panels = result_panels(curves([result])[0], log)
     with drawing(len(panels), path, ax, result.net.name) as (figure, axes):
         for panel, axis in zip(panels, axes, strict=False):
-            handles = _draw(axis, panel, result.net.time_unit)
-            if shown := handles[1:] if panel.title else handles:
-                axis.legend(handles=shown, ncols=1 + (len(shown) > 4))
+            handles = draw_panel(axis, panel, result.net.time_unit)
+            if len(panel.lines) > 1:
+                axis.legend(handles=handles, ncols=1 + (len(handles) > 4))
     return figure
 
 
 def plot_comparison(comparison: Comparison, path: str | PathLike[str] | None, log: bool, ax: Axes | None) -> Figure:
     results = dict(zip(comparison, curves(list(comparison.values())), strict=True))
-    names = sorted(
-        (m.name for m in _timed(next(iter(results.values())))), key=lambda name: name != comparison.ranked_by
-    )
-    panels = _with_log_views([_Panel(name, {label: r[name] for label, r in results.items()}) for name in names], log)
-    unit = next((result.net.time_unit for result in results.values() if result.net.time_unit), "")
+    panels, unit = comparison_panels(results, comparison.ranked_by, log), comparison_unit(comparison)
     with drawing(len(panels), path, ax) as (figure, axes):
-        drawn = [_draw(axis, panel, unit) for panel, axis in zip(panels, axes, strict=False)]
-        handles = max(drawn, key=len)
+        handles = max((draw_panel(axis, panel, unit) for panel, axis in zip(panels, axes, strict=False)), key=len)
         if ax is None:
-            figure.legend(
-                handles=handles, loc="outside upper center", ncols=min(len(handles), 3 if len(axes) == 1 else 5)
-            )
+            legend_above(figure, handles, 3 if len(axes) == 1 else 5)
         else:
             ax.legend(handles=handles)
     return figure
+
+
+def legend_above(figure: Figure, handles: list[Line2D], most_columns: int) -> None:
+    longest = max(len(str(handle.get_label())) for handle in handles)
+    fitting = int(figure.get_figwidth() / (0.75 + 0.075 * longest))
+    figure.legend(handles=handles, loc="outside upper center", ncols=max(1, min(len(handles), most_columns, fitting)))
+
+
+def result_panels(result: Result, log: bool) -> list[Panel]:
+    groups = defaultdict(list)
+    for measure in _timed(result):
+        groups[measure.kind, measure.is_probability].append(measure)
+    panels = []
+    for measures in groups.values():
+        for start in range(0, len(measures), _LINES_PER_PANEL):
+            lines = {measure.name: measure for measure in measures[start : start + _LINES_PER_PANEL]}
+            panels.append(Panel(measures[start].name if len(lines) == 1 else "", lines))
+    return _with_log_views(panels, log)
+
+
+def comparison_panels(results: Mapping[str, Result], first: str, log: bool) -> list[Panel]:
+    names = [
+        m.name for m in _timed(next(iter(results.values()))) if all(len(r[m.name].times) for r in results.values())
+    ]
+    names.sort(key=lambda name: name != first)
+    return _with_log_views([Panel(name, {label: r[name] for label, r in results.items()}) for name in names], log)
 
 
 def _timed(result: Result) -> list[MeasureResult]:
@@ -80,19 +113,14 @@ def _timed(result: Result) -> list[MeasureResult]:
     return timed
 
 
-def _with_log_views(panels: list[_Panel], log: bool) -> list[_Panel]:
+def _with_log_views(panels: list[Panel], log: bool) -> list[Panel]:
     """Asked for, all probabilities go on a log scale. Otherwise a high availability gets such a view as well."""
     result = []
     for panel in panels:
-        lines = panel.lines.values()
-        can = all(line.is_probability for line in lines) and any(_distance(line).max() > 0 for line in lines)
-        as_log = _Panel(panel.title, panel.lines, log=True)
-        result.append(as_log if log and can else panel)
-        is_high = (
-            all(line.kind == "value" and line.steady > 0.5 for line in lines) and max(m.steady for m in lines) > 0.9
-        )
-        if not log and can and is_high:
-            result.append(as_log)
+        lines, as_log = panel.lines.values(), replace(panel, log=True)
+        can = all(m.is_probability for m in lines) and any((m.values > m.errors).any() for _, m in as_log.shown())
+        is_high = all(m.kind == "value" and m.steady > 0.5 for m in lines) and max(m.steady for m in lines) > 0.9
+        result += [as_log] if log and can else [panel, as_log] if can and is_high else [panel]
     return result[:MAX_PANELS]
 
 
@@ -100,45 +128,45 @@ def _is_near_one(line: MeasureResult) -> bool:
     return line.kind == "survival" or bool(np.median(line.values) > 0.5)
 
 
-def _distance(line: MeasureResult) -> np.ndarray:
-    return 1 - line.values if _is_near_one(line) else line.values
-
-
-def _draw(axis: Axes, panel: _Panel, unit: str) -> list[Line2D]:
+def draw_panel(axis: Axes, panel: Panel, unit: str) -> list[Line2D]:
     """Draw the lines and their steady values, and return the entries of a legend."""
-    first = next(iter(panel.lines.values()))
-    handles, limits = [], []
-    for index, (label, line) in enumerate(panel.lines.items()):
-        flip = panel.log and _is_near_one(first if panel.title else line)
-        values, steady = (1 - line.values, 1 - line.steady) if flip else (line.values, line.steady)
-        if panel.log:
-            values = np.where(values > line.errors, values, np.nan)
-        style, label = line_style(index), complement(label) if flip and not panel.title else label
-        handles += axis.plot(line.times, values, label=literal(label), **style)
-        if np.nanmax(line.errors) > 0.004 * np.ptp(line.values) > 0 and not panel.log:
-            low, high = (
-                np.clip(values + sign * line.errors, values.min() - np.ptp(values), values.max() + np.ptp(values))
-                for sign in (-1, 1)
-            )
-            axis.fill_between(line.times, low, high, color=style["color"], alpha=0.15, linewidth=0)
-        limits.append((steady, style["color"]))
+    lines, first, handles = list(panel.shown()), panel.first, []
+    for index, (label, line) in enumerate(lines):
+        values = np.where(line.values > line.errors, line.values, np.nan) if panel.log else line.values
+        handles += axis.plot(line.times, values, label=literal(label), **line_style(index))
+        if not panel.log:
+            _draw_errors(axis, line.times, values, line.errors, line_style(index)["color"])
     if panel.log:
         axis.set_yscale("log")
+    handles += _mark_limits(axis, [line for _, line in lines], panel.log)
+    is_plain = first.is_probability and (first.kind == "value" or panel.log)
+    quantity = "probability" if is_plain else _AXIS_OF_KIND[first.kind].replace("unit time", unit or "unit time")
+    axis.set_title(literal(panel.heading))
+    axis.set(xlabel=literal(with_unit("time", unit)), ylabel=literal(quantity + " (log scale)" * panel.log))
+    axis.margins(x=0)
+    return handles
+
+
+def _draw_errors(axis: Axes, times: Array, values: Array, errors: Array, colour: str) -> None:
+    """A band, if it is wide enough to be seen. A huge error does not get to flatten the curve."""
+    span = np.ptp(values)
+    if np.nanmax(errors) > 0.004 * span > 0:
+        low, high = (np.clip(values + sign * errors, values.min() - span, values.max() + span) for sign in (-1, 1))
+        axis.fill_between(times, low, high, color=colour, alpha=0.15, linewidth=0)
+
+
+def _mark_limits(axis: Axes, lines: list[MeasureResult], log: bool) -> list[Line2D]:
+    """A limit far outside the curves, such as a reliability's 0, would flatten them, and is left out."""
     low, high = axis.get_ylim()
-    # A limit far outside the curves, such as a reliability's 0, would flatten them.
-    room = (low / 10, high * 10) if panel.log else (low - (high - low) / 4, high + (high - low) / 4)
+    room = (low / 10, high * 10) if log else (low - (high - low) / 4, high + (high - low) / 4)
     marked = [
-        axis.axhline(steady, color=colour, **_STEADY) for steady, colour in limits if room[0] <= steady <= room[1]
+        axis.axhline(line.steady, color=line_style(index)["color"], **_STEADY)
+        for index, line in enumerate(lines)
+        if room[0] <= line.steady <= room[1]
     ]
     axis.autoscale(axis="y")
-    if marked:
-        handles.append(Line2D([], [], color="#444444", label="steady value", **_STEADY))
-    is_flipped = panel.log and panel.title and _is_near_one(first)
-    axis.set_title(literal(complement(panel.title) if is_flipped else panel.title))
-    axis.set_xlabel(literal(with_unit("time", unit)))
-    quantity = (
-        "probability" if first.is_probability and (first.kind == "value" or panel.log) else _AXIS_OF_KIND[first.kind]
-    )
-    axis.set_ylabel(literal(quantity.replace("unit time", unit or "unit time") + " (log scale)" * panel.log))
-    axis.set_xlim(first.times[0], first.times[-1])
-    return handles
+    if marked and len(lines) == 1:
+        steady, error = lines[0].steady, lines[0].steady_error
+        shown = format_value(steady, max(error, 2e-4 * min(abs(steady), abs(1 - steady) or 1)))
+        axis.set_title(f"dotted: steady value {shown}", loc="right", fontsize=8.5, color="#555555")
+    return [Line2D([], [], color="#444444", label="steady value", **_STEADY)] * bool(marked)

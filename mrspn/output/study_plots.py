@@ -53,12 +53,13 @@ def draw_tornado(axis: Axes, measure: MeasureSensitivity, time: float | None) ->
     lengths, errors = factor * np.where(np.abs(lengths) > errors, lengths, 0) + 0.0, abs(factor) * errors
     rows, reach = np.arange(len(lengths)), np.abs(lengths).max() or 1.0
     whiskers = errors if errors.max() > 0.01 * reach else None
-    bars = axis.barh(rows, lengths, 0.62, xerr=whiskers, color=[COLOURS[int(length > 0)] for length in lengths])
-    axis.bar_label(
-        bars, [f"{length:+.3g}".replace("-", "−") if length else "0" for length in lengths], padding=3, size=9
-    )
+    axis.barh(rows, lengths, 0.62, xerr=whiskers, color=[COLOURS[int(length > 0)] for length in lengths])
+    for row, length in enumerate(lengths):  # across the axis from its bar, where there is always room
+        text, side = f"{length:+.3g}".replace("-", "−") if length else "0", "right" if length > 0 else "left"
+        offset = -5 if length > 0 else 5, 0
+        axis.annotate(text, (0, row), offset, textcoords="offset points", ha=side, va="center", size=9)
     axis.set_yticks(rows, [literal(key) for key in keys[:_MAX_BARS]])
-    axis.set(xlim=(-1.35 * reach, 1.35 * reach), ylim=(max(len(rows), 3) - 0.4, -0.6))
+    axis.set(xlim=(-1.08 * reach, 1.08 * reach), ylim=(max(len(rows), 3) - 0.4, -0.6))
     axis.axvline(0, color="#444444", linewidth=0.8)
     axis.grid(False, axis="y")
     axis.set_title(literal(title + f" ({_MAX_BARS} largest of {len(keys)})" * (len(keys) > _MAX_BARS)))

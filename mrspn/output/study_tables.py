@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 SWEEP_COLUMNS = ("measure", "time", "value", "error", "method", "failure")
 _PER_TABLE = 4
-_ELASTICITY = "An elasticity is the change of the measure, in per cent, for a change of the parameter by one per cent."
+ELASTICITY = "An elasticity is the change of the measure, in per cent, for a change of the parameter by one per cent."
 
 
 def _groups(names: Sequence[str]) -> list[Sequence[str]]:
@@ -90,12 +90,13 @@ def sensitivity_view(result: "Sensitivity") -> View:
         ]
     ]
     columns = "measure", "parameter", "time", *vars(next(iter(next(iter(result.values())).steady.values())))
-    return View([f"{result.net.name}: sensitivities", *sensitivity_notes(result)], tables, Table(columns, data))
+    return View(
+        [f"{result.net.name}: sensitivities", ELASTICITY, *sensitivity_notes(result)], tables, Table(columns, data)
+    )
 
 
 def sensitivity_notes(result: "Sensitivity") -> list[str]:
     return [
-        _ELASTICITY,
         *(
             f"{name} = {text} follows the others; in its own rows it moves alone."
             for name, text in result.derived.items()
