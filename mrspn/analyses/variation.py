@@ -19,6 +19,8 @@ from mrspn.numerics.arrays import Array
 from mrspn.solvers.interface import Settings
 
 _NUDGE = 2.0**-12
+_WHOLE = "it must be a whole number"
+_THRESHOLD = "it is a count or a threshold in the structure of the net"
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,10 +135,10 @@ def why_discrete(net: Net, name: str, strictly: bool = False) -> str | None:
         except MrspnError as error:
             refusal = error.cause
     if not structures:
-        return "it must be a whole number" if "whole" in refusal else f"it cannot change alone: {refusal}"
+        return _WHOLE if "whole" in refusal else f"it cannot change alone: {refusal}"
     is_structural = any(structure != _structure(definition_of(net)) for structure in structures)
     if is_structural and value == round(value) and not strictly:
-        return "it is a count or a threshold in the structure of the net"
+        return _THRESHOLD
     return None
 
 
@@ -147,7 +149,7 @@ def _nudge(value: float) -> float:
 def _structure(net: Definition) -> list[Any]:
     """The expressions that only count or compare tokens."""
     parts = [measure.stop or measure.rate for measure in net.measures if measure.stop or measure.rate.is_condition]
-    for transition in net.transitions:
+    for transition in () if net.chain else net.transitions:  # a chain's arcs only follow from its probabilities
         parts += [transition.guard, transition.servers, transition.priority]
         parts += [*transition.inputs.values(), *transition.outputs.values(), *transition.inhibitors.values()]
     return [part.program for part in parts]
@@ -184,7 +186,6 @@ def range_of(net: Net, name: str, bounds: Any) -> Range:
     ends = as_grid(bounds.replace(":", ",") if is_text else bounds, definition_of(net).scope, origin.entry).tolist()
     if len(ends) != 2 or ends[0] >= ends[1]:
         raise InputError(f"expected LOW:HIGH with LOW below HIGH, but found '{bounds}'", origin)
-    if not why_discrete(net, name):
-        return Range(*ends)
     low, high = math.ceil(ends[0]), math.floor(ends[1])
-    return range_of(net, name, f"{low}:{high}:1") if low <= high else Range(*ends)
+    is_count = low <= high and why_discrete(net, name) in (_WHOLE, _THRESHOLD)
+    return range_of(net, name, f"{low}:{high}:1") if is_count else Range(*ends)

@@ -33,13 +33,11 @@ def print_warnings(texts: Iterable[str], kind: str = "warning") -> None:
 
 def deliver(result: Any, format_name: str | None, output: str | None, plot: str | None = None, **style: Any) -> None:
     """Write a Displayable, print its `warnings`, draw its plot, and exit with status 3 unless it has `converged`."""
-    from mrspn.output.renderers import RENDERERS
-
     format_name = format_name or _FORMAT_OF_SUFFIX.get(Path(output or "").suffix.casefold(), "table")
     if format_name == "json":
         write(json.dumps(result.to_dict(), allow_nan=False, ensure_ascii=False) + "\n", output)
     else:
-        write(RENDERERS[format_name](result._view()) + "\n", output)
+        write(result._rendered(format_name) + "\n", output)
     print_warnings(getattr(result, "warnings", ()))
     if plot is not None:
         result.plot(plot, **style)

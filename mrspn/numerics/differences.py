@@ -50,7 +50,7 @@ def differentiate(
             ladder.add(rung)
         for _ in range(_FINEST_AT_ZERO):
             sides, both = [ladder.estimate(signs) for signs in ((-1,), (1,))], ladder.estimate((-1, 1))
-            result = _combined(both, *sides)
+            result = _combined(both, sides[0], sides[1], tol)
             rungs = ladder.next_rungs(result, both, sides, tol, allowed(np.nan_to_num(result.both.values)))
             if not rungs:
                 break
@@ -148,10 +148,13 @@ class _Ladder:
         return np.where(grows | np.isinf(quotients[-1]), np.copysign(np.inf, quotients[-1]), 0.0)
 
 
-def _combined(both: Slopes, left: Slopes, right: Slopes) -> Derivative:
+def _combined(both: Slopes, left: Slopes, right: Slopes, tol: float) -> Derivative:
+    """Sides that differ by less than the tolerance count as one slope, whose error covers both."""
     is_jump = np.isinf(left.values) | np.isinf(right.values)
-    is_smooth = ~is_jump & ~(np.abs(left.values - right.values) > 2 * (left.errors + right.errors))
-    values, errors = both.values, both.errors
+    gap, doubt = np.abs(left.values - right.values), left.errors + right.errors
+    differ = gap > 2 * doubt
+    is_smooth = ~is_jump & ~(differ & (gap > tol / 4 * np.abs(both.values)))
+    values, errors = both.values, both.errors + np.where(differ, gap + doubt, 0)
     for side in (left, right):
         # One side alone serves at the edge of the domain.
         is_better = np.isnan(values) & ~np.isnan(side.values)
