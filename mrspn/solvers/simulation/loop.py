@@ -14,7 +14,7 @@ can take, but rare paths become common. It takes no time.
 
 import numpy as np
 
-from mrspn.numerics.compiled import Loop, helper
+from mrspn.numerics.compiled import helper, lean_loop
 from mrspn.solvers.simulation import clocks, firing, outlook, recording
 from mrspn.solvers.simulation.machine import IDLE, NONE, RUNNING, Machine
 
@@ -25,7 +25,7 @@ WARM_UP, FIRST, SECOND, RECOVERY, SHAKEN, NEW_WARM_UP, RESTARTED = range(7)
 ONSET_CEILING = 1e150
 
 
-@Loop
+@lean_loop
 def play(m: Machine, random: np.random.Generator, until: int) -> int:
     """Play until the wanted runs are finished or the work has reached `until`."""
     run = m.runs[0]
