@@ -46,6 +46,28 @@ def meets(values: Array | float, errors: Array | float, tol: float) -> bool:
     return bool(np.all(errors <= allowed_error(np.asarray(values), tol)))
 
 
+@dataclass(frozen=True)
+class Check:
+    """The transient or the steady values of one measure against a second method.
+
+    Two values agree if they differ by no more than their margin, the sum of their errors. A fault smaller than the
+    margin can pass.
+    """
+
+    measure: str
+    part: str  # "transient" or "steady"
+    method: str
+    against: str
+    agrees: bool
+    compared: int  # the values for which both methods have a finite error,
+    count: int  # of so many
+    margin: float  # the median
+    widest_margin: float
+    time: float  # where the two differ most,
+    values: tuple[float, float]  # and what they say there
+    errors: tuple[float, float]
+
+
 @dataclass(frozen=True, eq=False)
 class Result(Displayable, Mapping[str, MeasureResult]):
     """The measures of one net, by name."""
@@ -58,6 +80,7 @@ class Result(Displayable, Mapping[str, MeasureResult]):
     warnings: tuple[str, ...]
     _settings: Settings = field(repr=False)
     _time_scales: TimeScales = field(repr=False)
+    checks: tuple[Check, ...] | None = None  # from `solve(..., verify=True)`
 
     @property
     def tol(self) -> float:
@@ -65,8 +88,14 @@ class Result(Displayable, Mapping[str, MeasureResult]):
 
     @property
     def converged(self) -> bool:
-        """Whether every number meets the tolerance."""
+        """Whether every number meets the tolerance, and no check has failed."""
         return all(measure.converged for measure in self.measures.values())
+
+    @property
+    def verified(self) -> bool | None:
+        """Whether all checks agree; None if nothing was compared."""
+        verdicts = [check.agrees for check in self.checks or () if check.compared]
+        return all(verdicts) if verdicts else None
 
     def __getitem__(self, name: str) -> MeasureResult:
         if name not in self.measures:
@@ -80,6 +109,7 @@ class Result(Displayable, Mapping[str, MeasureResult]):
         return len(self.measures)
 
     def to_dict(self) -> dict[str, Any]:
+        verification = {"agrees": self.verified, "checks": plain([vars(check) for check in self.checks or ()])}
         return {
             "net": self.net.name,
             "process": self.process,
@@ -88,6 +118,7 @@ class Result(Displayable, Mapping[str, MeasureResult]):
             "converged": self.converged,
             "measures": {name: measure.to_dict() for name, measure in self.measures.items()},
             "warnings": list(self.warnings),
+            **({} if self.checks is None else {"verification": verification}),
         }
 
     def plot(self, path: str | PathLike[str] | None = None, *, log: bool = False, ax: "Axes | None" = None) -> "Figure":

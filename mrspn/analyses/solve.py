@@ -34,16 +34,29 @@ def solve(
     jobs: int | None = None,
     budget: float | None = None,
     scheduler: str | None = None,
+    verify: bool = False,
 ) -> Result:
     """Solve a net, with an error beside every number.
 
     `times` is a sequence or text such as "0:50:0.25". By default the net's own times are used; with none, or with
     `[]`, only steady values are found. `measures` names some of the net's measures, or maps names to new definitions.
     A result that misses `tol` is still returned, with `converged` False and an AccuracyWarning.
+
+    A simulation runs until its 99.9% intervals meet `tol` or about `budget` firings are spent. It works on `jobs` cores
+    (all by default) or on the Dask cluster at the address `scheduler`; the result depends on `seed`, but not on these.
+    `digits` inverts transforms in high precision, `stages` belongs to the method phase-type, and `max_markings` limits
+    the state space.
+
+    `verify` solves the net again by unrelated methods, and records the comparison in `checks` and `verified`. If they
+    disagree beyond their errors, the result has not converged.
     """
     settings = Settings(method.casefold(), tol, digits, max_markings, stages, seed, jobs, budget, scheduler)
     net, names = select_measures(net, measures)
     result = solve_with(net, names, times_of(net, times), settings)
+    if verify:
+        from mrspn.analyses.verification import verified
+
+        result = verified(result)
     warn_if_short(result)
     return result
 

@@ -1,12 +1,10 @@
-"""The tables of `solve` and `compare`."""
+"""The tables of `solve`."""
 
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from mrspn.analyses.compare import Comparison
 from mrspn.analyses.results import MeasureResult, Result
-from mrspn.model.units import units_per_year
-from mrspn.output.numbers import format_downtime
+from mrspn.output.numbers import format_error
 from mrspn.output.tables import Figure, Table, View, thinned, with_error, with_unit
 
 DATA_COLUMNS = ("measure", "time", "value", "error", "method")
@@ -16,9 +14,11 @@ _CURVES_PER_TABLE = 4
 def result_view(result: Result) -> View:
     steady = [(m.name, *with_error(m.steady, m.steady_error), m.steady_method) for m in result.values()]
     tables = [
-        *_curve_tables(result.measures, "Transient", result.net.time_unit),
+        *curve_tables(result.measures, "Transient", result.net.time_unit),
         Table(("measure", "value", "±", "method"), steady, "Steady state"),
     ]
+    if result.checks is not None:
+        tables.append(_checks_table(result))
     return View([f"{result.net.name}: {summary(result)}"], tables, Table(DATA_COLUMNS, list(data_rows(result))))
 
 
@@ -37,7 +37,7 @@ def data_rows(result: Result) -> Iterator[tuple[Any, ...]]:
         yield measure.name, float("inf"), measure.steady, measure.steady_error, measure.steady_method
 
 
-def _curve_tables(curves: Mapping[str, MeasureResult], title: str, unit: str) -> list[Table]:
+def curve_tables(curves: Mapping[str, MeasureResult], title: str, unit: str) -> list[Table]:
     timed = [(label, curve) for label, curve in curves.items() if len(curve.times)]
     count = -(-len(timed) // _CURVES_PER_TABLE)
     tables = []
@@ -52,33 +52,22 @@ def _curve_tables(curves: Mapping[str, MeasureResult], title: str, unit: str) ->
     return tables
 
 
-def comparison_view(comparison: Comparison) -> View:
-    ranks, downtime, key = comparison.ranks, comparison.downtime_per_year, comparison.ranked_by
-    unit = next((result.net.time_unit for result in comparison.values() if result.net.time_unit), "")
-    ranking = []
-    for label, rank in ranks.items():
-        result = comparison[label]
-        share = downtime[label] / (units_per_year(unit) or 1) if label in downtime else None
-        lost = [None if share is None else Figure(format_downtime(share))] if downtime else []
-        ranking.append([rank, label, *with_error(result[key].steady, result[key].steady_error), *lost, result.process])
-    columns = ["rank", "design", key, "±", *["downtime per year"] * bool(downtime), "process"]
-    tables = [Table(columns, ranking, f"Ranked by steady {key}, {comparison.best} first")]
-    others = [
+def _checks_table(result: Result) -> Table:
+    rows = [
         [
-            name,
-            *(
-                cell
-                for label in ranks
-                for cell in with_error(comparison[label][name].steady, comparison[label][name].steady_error)
-            ),
+            check.measure,
+            check.part,
+            check.against,
+            Figure(f"{check.compared} of {check.count}"),
+            *(Figure(format_error(margin)) for margin in (check.margin, check.widest_margin)),
+            "not checked" if not check.compared else "agrees" if check.agrees else "DISAGREES",
         ]
-        for name in comparison.measures
-        if name != key
+        for check in result.checks or ()
     ]
-    if others:
-        tables.append(
-            Table(["measure", *(text for label in ranks for text in (label, "±"))], others, "Other steady values")
-        )
-    tables += _curve_tables({label: comparison[label][key] for label in ranks}, f"Transient {key}", unit)
-    data = [(ranks[label], label, *row) for label in ranks for row in data_rows(comparison[label])]
-    return View([], tables, Table(("rank", "net", *DATA_COLUMNS), data))
+    title = {True: "passed", False: "FAILED", None: "no second method applies"}[result.verified]
+    columns = ("measure", "part", "against", "values", "margin", "widest", "verdict")
+    note = "The margin is the sum of both errors, in the median; a smaller fault can pass." if rows else ""
+    return Table(columns, rows, f"Verification: {title}", note)
+
+
+_curve_tables = curve_tables

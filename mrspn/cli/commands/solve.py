@@ -14,6 +14,7 @@ from mrspn.cli.delivery import deliver
 @options.measures
 @options.method
 @options.solving
+@click.option("--verify", is_flag=True, help="Check the result against unrelated methods, and fail if they disagree.")
 @options.writing
 @options.plot
 @options.log

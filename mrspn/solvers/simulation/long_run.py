@@ -75,7 +75,8 @@ class _Windows:
             rate_range(m, harvest.peaks) * min(harvest.longest_stay, self._horizon) + largest_impulse(m, harvest.peaks)
             for m in measures
         ]
-        self._event = np.array(events) / self._horizon + 1e4 * EPS * np.abs(self._values)
+        self._rounding = 1e4 * EPS * np.abs(self._values)
+        self._event = np.array(events) / self._horizon + self._rounding
         self._noise = np.sqrt((self._drift**2).mean(axis=0) * _SHARES[FIRST] / 2)  # of a total, over the horizon
 
     def findings(self) -> Findings:
@@ -97,7 +98,9 @@ class _Windows:
         third = np.abs(((self._estimates - self._values) ** 3).mean(axis=0))
         skew = np.divide(third, spread**2, out=np.zeros(len(third)), where=spread > 0)
         recovery = self._excess(RECOVERY, self._estimates) * _SHARES[RECOVERY]
-        return np.max([skew, np.maximum(self._event, recovery) / _MEASURED, self._other_class()], axis=0)
+        # Runs in which a measure moves have shown how large its events are.
+        event = self._event * np.maximum((np.abs(self._drift) <= self._rounding).mean(axis=0), 0.02)
+        return np.max([skew, np.maximum(event, recovery) / _MEASURED + self._rounding, self._other_class()], axis=0)
 
     def _excess(self, window: int, expected: Array) -> Array:
         """How much further from `expected` a window has strayed than chance explains."""

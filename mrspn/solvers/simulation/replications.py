@@ -140,26 +140,27 @@ def _size(plan: Plan, harvest: Harvest, measure: Measure) -> Array:
 
 def _judge_total(findings: Findings, column: int, plan: Plan, harvest: Harvest) -> None:
     """A total for all time has no bound, so its mean may be infinite."""
-    tally = harvest.results[0, column]
+    tally, impulse = harvest.results[0, column], largest_impulse(plan.tables.measures[column], harvest.peaks)
     if tally[MOST] == np.inf or tally[LEAST] == -np.inf:  # one such run proves a positive probability
         findings.values[0, column] = limit = float(tally[MOST]) + float(tally[LEAST])
         findings.errors[0, column] = np.inf if np.isnan(limit) else 0.0
         findings.doubts[column] = "it is infinite with either sign"
     elif harvest.heavy:
         findings.errors[0, column], findings.doubts[column] = np.inf, without_variance(plan, harvest)
-    elif tally[COUNT] == harvest.runs and _has_long_tail(tally, findings.values[0, column]):
+    elif tally[COUNT] == harvest.runs and _has_long_tail(tally, findings.values[0, column], impulse):
         findings.errors[0, column] = np.inf
         findings.doubts[column] = "a few runs make up much of the mean, which may be infinite"
 
 
-def _has_long_tail(tally: Array, mean: float) -> bool:
+def _has_long_tail(tally: Array, mean: float, impulse: float) -> bool:
     """Whether one run holds a visible part of the sum, and lies further out than an exponential tail would put it.
 
     Without a finite variance the largest term keeps its share of the sum of squares however many runs there are.
     """
     furthest = max(tally[MOST] - mean, mean - tally[LEAST])
     squares = tally[SQUARES] - tally[SUM] ** 2 / tally[COUNT]
-    return bool(furthest**2 > 0.1 * squares > 0 and UNSEEN * furthest > 0.02 * abs(mean) * tally[COUNT])
+    is_far_out = furthest > (np.log(tally[COUNT]) + 6) * max(abs(mean), impulse)
+    return bool(is_far_out and furthest**2 > 0.1 * squares and UNSEEN * furthest > 0.02 * abs(mean) * tally[COUNT])
 
 
 def without_variance(plan: Plan, harvest: Harvest) -> str:

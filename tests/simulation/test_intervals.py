@@ -1,0 +1,148 @@
+"""Intervals cover the truth, or the result says that there is none."""
+
+import json
+import pickle
+
+import numpy as np
+import pytest
+from scipy import stats
+from support import NETS, assert_honest, check_reference, run
+
+import mrspn
+from mrspn.solvers.simulation import batches
+
+pytestmark = pytest.mark.filterwarnings("ignore::mrspn.AccuracyWarning")
+FLIP = {"flip": {"in": "on", "out": "off", "rate": 1}, "flop": {"in": "off", "out": "on", "rate": 1}}
+
+
+def simulate(places, transitions, measure, times=(), budget=1e6, **options):
+    net = mrspn.Net(places=places, transitions=transitions, measures={"m": measure})
+    return mrspn.solve(net, list(times), method="simulation", budget=budget, **options)
+
+
+def assert_steady(result, expected, within):
+    assert abs(result["m"].steady - expected) <= result["m"].steady_error < within, result.warnings
+
+
+def assert_withheld(result, reason):
+    assert result["m"].steady_error == np.inf
+    assert not result.converged
+    assert reason in result.warnings[0]
+
+
+def queue(load):
+    return {"q": 0}, {"arrive": {"out": "q", "rate": load}, "serve": {"in": "q", "delay": 1}}
+
+
+@pytest.mark.parametrize(
+    "case",
+    ["parallel", "md1k", "batch", "retry", "proof-test", "age-replacement", "job-speed", "job-repeat", "two-crews", "raid"],
+)
+def test_references(case):
+    check_reference(case, must_converge=False, method="simulation", budget=5e5)
+
+
+def test_an_unbounded_queue_has_the_mean_of_pollaczek_and_khinchine():
+    result = simulate(*queue(0.5), "q")
+    assert_steady(result, 0.75, 0.03)
+    assert (result.process, result.markings) == (None, None)
+
+
+@pytest.mark.parametrize("load", [1, 1.1])
+def test_an_unstable_queue_has_no_steady_length(load):
+    assert_withheld(simulate(*queue(load), "q"), "still")
+
+
+def test_an_unstable_queue_has_a_throughput():
+    assert_steady(simulate(*queue(2), {"throughput": "serve"}), 1, 0.01)
+
+
+def test_a_periodic_net_has_its_time_average():
+    cycle = {"flip": {"in": "on", "out": "off", "delay": 0.3}, "flop": {"in": "off", "out": "on", "delay": 0.7}}
+    assert_steady(simulate({"on": 1, "off": 0}, cycle, "on"), 0.3, 1e-3)
+
+
+@pytest.mark.parametrize("chance", [0.3, 1e-3])
+def test_closed_classes_are_weighed(chance):
+    fork = {
+        "rare": {"in": "start", "out": "lucky", "immediate": True, "weight": chance},
+        "usual": {"in": "start", "immediate": True, "weight": 1 - chance},
+    }
+    assert_steady(simulate({"start": 1, "lucky": 0, "on": 1, "off": 0}, FLIP | fork, "lucky * on"), chance / 2, 0.08)
+
+
+@pytest.mark.parametrize(
+    ("timing", "tokens", "reason"),
+    [({"rate": 1e-12}, 1, "rare events"), ({"delay": 1e12}, 1, "clock"), ({"rate": 1}, 10**9, "drains")],
+)
+def test_an_end_that_no_run_meets_is_noticed(timing, tokens, reason):
+    transitions = FLIP | {"wear": {"in": "life", **timing}}
+    assert_withheld(simulate({"life": tokens, "on": 1, "off": 0}, transitions, "life > 0"), reason)
+
+
+def test_limits_in_a_net_that_stays_alive():
+    race = {"win": {"in": "start", "out": "won", "rate": 1}, "lose": {"in": "start", "rate": 3}}
+    net = {"start": 1, "won": 0, "on": 1, "off": 0}, FLIP | race
+    assert_steady(simulate(*net, {"survival": "won == 0"}), 0.75, 0.02)
+    assert_steady(simulate(*net, {"accumulated": "start"}), 0.25, 0.01)
+    assert simulate(*net, {"mean_time_to": "won"})["m"].steady == np.inf
+    assert simulate(*net, {"accumulated": "-on"})["m"].steady == -np.inf
+
+
+def test_a_rare_way_of_never_arriving_makes_the_mean_time_infinite():
+    race = {"win": {"in": "start", "out": "won", "rate": 1}, "lose": {"in": "start", "rate": 1e-12}}
+    assert simulate({"start": 1, "won": 0}, race, {"mean_time_to": "won"})["m"].steady == np.inf
+
+
+def test_a_mean_time_that_may_be_infinite_is_withheld():
+    slow = {"go": {"in": "a", "delay": {"pareto": {"shape": 0.9, "scale": 1}}}}
+    assert_withheld(simulate({"a": 1}, slow, {"mean_time_to": "a == 0"}), "no finite variance")
+    walk = {"up": {"out": "a", "rate": 1}, "down": {"in": "a", "rate": 1}}
+    assert_withheld(simulate({"a": 1}, walk, {"mean_time_to": "a == 0"}), "cannot vouch for m")
+
+
+def test_no_events_is_not_no_error():
+    found = simulate({"up": 1}, {"fail": {"in": "up", "rate": 1e-9}}, "1e6 * (up == 0)", [1], budget=1e5)["m"]
+    assert found.values == [0]
+    assert 1e-3 < found.errors[0] < 1e3
+
+
+def test_times_beyond_the_budget_do_not_spoil_the_others():
+    result = simulate({"on": 1, "off": 0}, FLIP, "on", [1, 1e9], budget=2e5)
+    assert abs(result["m"].values[0] - (1 + np.exp(-2)) / 2) < result["m"].errors[0] < 0.02
+    assert np.isnan(result["m"].values[1])
+    assert "--budget" in result.warnings[0]
+
+
+def test_a_frozen_distribution():
+    law = stats.loglaplace(4)
+    found = simulate({"a": 1}, {"go": {"in": "a", "delay": law}}, "a", [0.8, 1.5], budget=1e5)["m"]
+    assert_honest(found.values, found.errors, law.sf([0.8, 1.5]))
+
+
+def test_the_seed_decides_and_the_workers_do_not(monkeypatch):
+    def solved(**options):
+        return simulate(*queue(0.5), "q", [3], budget=6e6, **options).to_dict()
+
+    def backwards(function, items, *_, **__):
+        return [(index, pickle.loads(pickle.dumps(function))(pickle.loads(pickle.dumps(item))))
+                for index, item in reversed(list(enumerate(items)))]  # fmt: skip
+
+    first = solved(jobs=2)
+    assert first != solved(seed=1)
+    monkeypatch.setattr(batches, "run_all", backwards)
+    assert first == solved()
+
+
+def test_the_tolerance_that_the_warning_names_is_met():
+    call = f"solve {NETS / 'md1k.yaml'} --method simulation --times 5 --budget 2e6 --format json"
+    short = run(call)
+    assert short.exit_code == 3
+    done = run(f"{call} --tol {short.stderr.split('--tol ')[1].split()[0]}")
+    assert done.exit_code == 0
+    assert json.loads(done.stdout)["converged"]
+
+
+def test_a_budget_must_be_positive():
+    with pytest.raises(mrspn.InputError, match="budget: must be from 1"):
+        simulate(*queue(0.5), "q", budget=-1)
