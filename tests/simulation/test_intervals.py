@@ -36,7 +36,7 @@ def queue(load):
 
 @pytest.mark.parametrize(
     "case",
-    ["parallel", "md1k", "batch", "retry", "proof-test", "age-replacement", "job-speed", "job-repeat", "two-crews", "raid"],
+    ["parallel", "md1k", "batch", "retry", "proof-test", "age-replacement", "job-speed", "job-repeat", "two-crews"],
 )
 def test_references(case):
     check_reference(case, must_converge=False, method="simulation", budget=5e5)

@@ -47,8 +47,10 @@ class Harvest:
     abandoned: int
     work: int
     peaks: Array  # the most tokens seen in each place
+    fired: Array  # the firings of each transition,
+    fired_unshaken: Array  # and those of them before any shake
     certain_until: float
-    latest: float
+    elapsed: float  # the time of all runs together
     longest_stay: float
     highest_boost: float
     heavy: frozenset[int]  # transitions that have fired from far in a tail without variance
@@ -69,8 +71,10 @@ def _joined(parts: list[Harvest], results: Array) -> Harvest:
         abandoned=sum(part.abandoned for part in parts),
         work=sum(part.work for part in parts),
         peaks=np.max([part.peaks for part in parts], axis=0),
+        fired=np.sum([part.fired for part in parts], axis=0),
+        fired_unshaken=np.sum([part.fired_unshaken for part in parts], axis=0),
         certain_until=min(part.certain_until for part in parts),
-        latest=max(part.latest for part in parts),
+        elapsed=sum(part.elapsed for part in parts),
         longest_stay=max(part.longest_stay for part in parts),
         highest_boost=max(part.highest_boost for part in parts),
         heavy=frozenset().union(*(part.heavy for part in parts)),
@@ -92,13 +96,14 @@ class Runner:
     def __init__(self, settings: Settings) -> None:
         self._settings, self._rounds, self.work = settings, 0, 0
 
-    def run(self, plan: Plan, runs: int, work_per_run: float) -> Harvest:
+    def run(self, plan: Plan, runs: int, work_per_run: float = 0.0) -> Harvest:
+        """Without a guess at the work, all runs are one batch, which only their cap limits."""
         self._rounds += 1
         expected = runs * work_per_run
         size = np.clip(expected / 256, _SMALLEST_BATCH, _LARGEST_BATCH)
         count = int(np.clip(expected // size, 1, runs))
         interpreted = max(0, _INTERPRETED_WORK - self.work) if expected < _INTERPRETED_WORK else 0
-        limit = 8 * expected / count + 4 * plan.cap
+        limit = 8 * expected / count + 4 * plan.cap if expected else np.inf
         streams = [(int(self._settings.seed), self._rounds, number) for number in range(count)]
         batches = [Batch(plan, (runs + s[2]) // count, s, interpreted, limit) for s in streams]
         parts = self._in_order(batches)
@@ -128,6 +133,7 @@ def run_batch(batch: Batch) -> Harvest:
     while run["finished"] < batch.runs and (run["work"] < batch.limit or run["stalled"] > _SUSPICIOUS):
         compiled = bool(run["work"] >= batch.interpreted)
         if compiled and not loop.play.is_loaded:
+            report("loading the simulator, which is compiled on first use", 0)
             with _loading:
                 loop.play(m, random, 0, compiled=True)
         until = int(run["work"] + min(_WORK_PER_CALL, batch.limit + 2 * _SUSPICIOUS)) if compiled else batch.interpreted
@@ -171,8 +177,10 @@ def _harvest(batch: Batch, m: Machine, supply: Supply) -> Harvest:
         abandoned=int(run["abandoned"] + batch.runs - run["finished"]),
         work=int(run["work"]),
         peaks=m.places["peak"].copy(),
+        fired=m.transitions["fired"].copy(),
+        fired_unshaken=m.transitions["fired_unshaken"].copy(),
         certain_until=float(run["certain_until"]),
-        latest=float(run["latest"]),
+        elapsed=float(run["elapsed"]),
         longest_stay=float(run["longest_stay"]),
         highest_boost=float(run["highest_boost"]),
         heavy=frozenset(t for t, law in supply.laws if uncut[t] and _lacks_variance(law)),

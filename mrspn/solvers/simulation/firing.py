@@ -160,9 +160,9 @@ def fire(m: Machine, transition: Any) -> bool:
             m.tokens[target] -= int(link["amount"])
         elif link["kind"] == PUTS:
             m.tokens[target] += int(min(link["amount"], 2.0 * MAX_TOKENS))
-            if m.tokens[target] > m.places[target]["peak"]:
+            fits = fits and m.tokens[target] <= MAX_TOKENS
+            if m.tokens[target] > m.places[target]["peak"] and not run["is_shaken"]:
                 m.places[target]["peak"] = m.tokens[target]
-                fits = fits and m.tokens[target] <= MAX_TOKENS
         elif link["kind"] == RESETS:
             m.transitions[target]["clock"] = IDLE
         elif link["kind"] == EARNS:
@@ -171,4 +171,5 @@ def fire(m: Machine, transition: Any) -> bool:
                 measure["total"] += link["amount"]
     transition["clock"] = IDLE
     transition["fired"] += 1
+    transition["fired_unshaken"] += not run["is_shaken"]
     return fits

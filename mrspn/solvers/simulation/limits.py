@@ -17,30 +17,40 @@ from mrspn.solvers.simulation.recording import COUNT, LEAST, MOST
 from mrspn.solvers.simulation.replications import FOR_EVER, Findings, replicate
 
 _TRIAL_RUNS = 8
+_UNKNOWN = np.nan, np.inf
 
 
 def limits(runner: Runner, net: Definition, measures: Sequence[Measure], budget: Budget) -> Findings:
-    """Measures that reach a final value in every run are replicated together. Of the others, averages need windows."""
+    """Measures that soon reach a final value in every run are replicated together. Others that stop get runs of their
+    own, so that one which never does cannot spoil the rest. Averages and totals that go on need windows.
+    """
     findings = Findings.unknown(1, len(measures))
-    trial = Plan(Tables(net, measures), loop.LIMIT, FOR_EVER, cap=int(np.clip(budget.firings / 2000, 40, 10_000)))
-    is_brief = runner.run(trial, _TRIAL_RUNS, 1).results[0, :, COUNT] == _TRIAL_RUNS
+    trial = Plan(Tables(net, measures), loop.LIMIT, FOR_EVER, cap=int(np.clip(budget.firings / 1000, 40, 20_000)))
+    is_brief = runner.run(trial, _TRIAL_RUNS).results[0, :, COUNT] == _TRIAL_RUNS
     is_open = ~_take_endless(findings, runner, net, measures, budget)
     is_stopping = np.array([measure.stop is not None or measure.level is not None for measure in measures])
-    is_total = np.array([measure.form == "total" for measure in measures]) & ~is_stopping
-    brief, averaged = np.flatnonzero(is_open & is_brief), np.flatnonzero(is_open & ~is_brief & ~is_stopping)
-    lengthy = np.flatnonzero(is_open & ~is_brief & is_stopping).tolist()
-    share = budget.share(1 / max(1, bool(len(brief)) + bool(len(averaged)) + len(lengthy)))
+    is_total = np.array([measure.form == "total" for measure in measures])
+    brief, lengthy, lasting = (is_open & mask for mask in (is_brief, ~is_brief & is_stopping, ~is_brief & ~is_stopping))
+    share = budget.share(1 / max(1, int(brief.any()) + int(lasting.any()) + lengthy.sum()))
 
+    def to_the_end(columns: Array, part: Budget) -> Findings:
+        return replicate(runner, net, [measures[column] for column in columns], loop.LIMIT, FOR_EVER, part)
+
+    for group in [np.flatnonzero(brief)] * bool(brief.any()) + list(np.argwhere(lengthy)):
+        findings.take(group, to_the_end(group, share))
+    averaged = np.flatnonzero(lasting | (~is_stopping & ~is_total & np.isinf(findings.errors[0])))
     if len(averaged):
-        rates = [replace(measures[column], form="mean") for column in averaged]
-        findings.take(averaged, averages(runner, net, rates, share))
+        findings.take(averaged, averages(runner, net, [replace(measures[c], form="mean") for c in averaged], share))
     for column in averaged[is_total[averaged]].tolist():
-        if abs(findings.values[0, column]) > findings.errors[0, column]:  # it earns at a steady rate
-            findings.values[0, column], findings.errors[0, column] = findings.values[0, column] * np.inf, 0.0
-        else:
-            lengthy.append(column)
-    for group in [brief.tolist()] * bool(len(brief)) + [[column] for column in lengthy]:
-        findings.take(group, replicate(runner, net, [measures[c] for c in group], loop.LIMIT, FOR_EVER, share))
+        rate, error = findings.values[0, column], findings.errors[0, column]
+        findings.values[0, column], findings.errors[0, column] = (rate * np.inf, 0) if abs(rate) > error else _UNKNOWN
+        findings.doubts[column] = "it cannot tell whether the total stays finite"
+    # What the windows have left open may end after all, in longer runs than those of the trial.
+    left = np.flatnonzero(lasting & np.isinf(findings.errors[0]))
+    if len(left):
+        found = to_the_end(left, share.share(0.5))
+        found.doubts = {}
+        findings.take(left, found)
     return findings
 
 
@@ -51,7 +61,7 @@ def _take_endless(
     totals = [column for column, measure in enumerate(measures) if measure.form == "total" and measure.level is None]
     if totals:
         plan = Plan(Tables(net, [measures[column] for column in totals]), loop.LIMIT, FOR_EVER, cap=300, shake=200)
-        tallies = runner.run(plan, int(np.clip(budget.firings / 30_000, 8, 1000)), 1).results[0]
+        tallies = runner.run(plan, int(np.clip(budget.firings / 30_000, 8, 1000))).results[0]
         for column, above, below in zip(totals, tallies[:, MOST] == np.inf, tallies[:, LEAST] == -np.inf, strict=True):
             if above != below:
                 findings.values[0, column], findings.errors[0, column] = np.inf if above else -np.inf, 0.0

@@ -38,11 +38,11 @@ def averages(runner: Runner, net: Definition, measures: Sequence[Measure], budge
     start, tables = runner.work, Tables(net, measures)
     findings = Findings.unknown(1, len(measures))
     findings.doubts = dict.fromkeys(range(len(measures)), "runs take too many firings; raise --budget")
-    pilot = runner.run(Plan(tables, loop.CURVE, np.array([1e300]), _FIRST_LENGTH), 1, _FIRST_LENGTH)
-    horizon, runs, cost = pilot.latest or 1.0, FEWEST_RUNS, float(_FIRST_LENGTH)
+    pilot = runner.run(Plan(tables, loop.CURVE, np.array([1e300]), _FIRST_LENGTH), 1)
+    horizon, runs, cost = pilot.elapsed or 1.0, FEWEST_RUNS, float(_FIRST_LENGTH)
     most_runs = max(_ENOUGH_RUNS, _MAX_CELLS // (len(_SHARES) * (len(measures) + len(net.places))))
     for _ in range(64):
-        shake, cap = int(np.clip(cost / 200, 8, 2000)), int(max(8 * cost, budget.firings / FEWEST_RUNS))
+        shake, cap = int(np.clip(cost / 1000, 12, 1000)), int(max(8 * cost, budget.firings / FEWEST_RUNS))
         plan = Plan(tables, loop.WINDOWS, horizon * np.cumsum(_SHARES), cap, shake)
         harvest = runner.run(plan, runs, cost)
         if harvest.abandoned:
@@ -97,9 +97,12 @@ class _Windows:
         """What a run with an event that no run has met would add: for counts, the third moment over the second."""
         third = np.abs(((self._estimates - self._values) ** 3).mean(axis=0))
         skew = np.divide(third, spread**2, out=np.zeros(len(third)), where=spread > 0)
-        recovery = self._excess(RECOVERY, self._estimates) * _SHARES[RECOVERY]
+        is_quiet = np.abs(self._drift) <= self._rounding
+        # A shake tells what a rare event would cost. Where runs have met every kind of event, it overstates that.
+        is_rare = (self._harvest.fired > 0) & (self._harvest.fired_unshaken < 2 * UNSEEN)
+        recovery = self._excess(RECOVERY, self._estimates) * _SHARES[RECOVERY] * (is_rare.any() | is_quiet.any(axis=0))
         # Runs in which a measure moves have shown how large its events are.
-        event = self._event * np.maximum((np.abs(self._drift) <= self._rounding).mean(axis=0), 0.02)
+        event = self._event * np.maximum(is_quiet.mean(axis=0), 0.02)
         return np.max([skew, np.maximum(event, recovery) / _MEASURED + self._rounding, self._other_class()], axis=0)
 
     def _excess(self, window: int, expected: Array) -> Array:

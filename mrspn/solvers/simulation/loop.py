@@ -45,7 +45,7 @@ def play(m: Machine, random: np.random.Generator, until: int) -> int:
 @helper
 def _begin(m: Machine, random: np.random.Generator) -> None:
     run = m.runs[0]
-    run["is_fresh"] = run["stage"] = run["firings"] = run["stalled"] = run["shaking"] = 0
+    run["is_fresh"] = run["stage"] = run["firings"] = run["stalled"] = run["shaking"] = run["is_shaken"] = 0
     run["now"] = run["residue"] = 0.0
     run["open"], run["review"] = len(m.measures), 16
     run["work"] += 1
@@ -70,7 +70,7 @@ def _go_home(m: Machine) -> None:
 
 @helper
 def _shake(m: Machine, random: np.random.Generator) -> None:
-    m.runs[0]["shaking"] = m.runs[0]["shake"]
+    m.runs[0]["shaking"], m.runs[0]["is_shaken"] = m.runs[0]["shake"], True
     for index in range(len(m.transitions)):
         m.transitions[index]["bias"] = 0.02 + random.random() ** 2
 
@@ -79,7 +79,8 @@ def _shake(m: Machine, random: np.random.Generator) -> None:
 def _finish(m: Machine) -> None:
     run = m.runs[0]
     run["finished"] += 1
-    run["is_fresh"], run["latest"] = True, max(run["latest"], run["now"])
+    run["elapsed"] += run["now"]
+    run["is_fresh"] = True
 
 
 @helper
@@ -179,7 +180,7 @@ def _ends_window(m: Machine, random: np.random.Generator) -> bool:
     run["stage"] += 1
     if stage == RESTARTED:
         _finish(m)
-    elif stage == SECOND or stage == SHAKEN:  # noqa: SIM109
+    elif stage in (SECOND, SHAKEN):
         run["now"], run["residue"] = end, 0.0
         if stage == SHAKEN:
             _go_home(m)

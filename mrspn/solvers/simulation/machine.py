@@ -31,7 +31,7 @@ LINK = record("kind target quantity", "amount")
 # `tests` to `end` divide the links. `rate` is also the weight. `law` is NONE if it depends on the marking.
 # `odds` are those of firing next. The work that a clock has left is `left + residue`, of a sample `length`.
 TRANSITION = record(
-    "timing policy tests effects arguments end rate servers priority speed law clock fired may_fire",
+    "timing policy tests effects arguments end rate servers priority speed law clock fired fired_unshaken may_fire",
     "odds bias length left residue pace onset started longest_drawn longest_fired",
 )
 PLACE = record("initial peak may_rise may_fall", "")
@@ -40,9 +40,9 @@ MEASURE = record("form reward stop stopped reached closed", "level rate total op
 LAW = record("next end is_random", "onset at_zero")
 # The time is `now + residue`. Nothing was left to chance before `certain_until`.
 RUN = record(
-    "mode wanted cap shake stall_limit finished abandoned is_fresh work firings stalled shaking stage open review "
-    "fault vacancy",
-    "now residue stretch boost highest_boost certain_until latest longest_stay",
+    "mode wanted cap shake stall_limit finished abandoned is_fresh work firings stalled shaking is_shaken stage "
+    "open review fault vacancy",
+    "now residue stretch boost highest_boost certain_until elapsed longest_stay",
 )
 
 

@@ -59,14 +59,14 @@ def replicate(
 ) -> Findings:
     start = runner.work
     plan = Plan(Tables(net, measures), mode, times, cap=max(100, int(budget.firings / FEWEST_RUNS)))
-    pilot = runner.run(plan, _PILOT_RUNS, 1)
+    pilot = runner.run(plan, _PILOT_RUNS)
     findings = Findings.unknown(len(times), len(measures))
     # Times that runs do not reach within their share of the budget are left out, for the sake of the others.
     reached = int((pilot.results[..., COUNT].max(axis=1) >= (_PILOT_RUNS if mode == loop.CURVE else 1)).sum())
     if reached:
         if reached < len(times):
             plan = replace(plan, times=times[:reached])
-            pilot = runner.run(plan, _PILOT_RUNS, 1)
+            pilot = runner.run(plan, _PILOT_RUNS)
         plan = replace(plan, cap=4 * plan.cap if mode == loop.CURVE else plan.cap)
         findings.take(range(len(measures)), _refine(runner, plan, pilot, budget, start))
     for column in np.flatnonzero(np.isinf(findings.errors).any(axis=0)).tolist():
@@ -112,7 +112,7 @@ def _estimate(plan: Plan, harvest: Harvest) -> Findings:
         rounding = EPS * (16 + harvest.work / runs) * np.maximum(np.abs(values), np.minimum(size, 1))
         errors = np.where(is_certain[:, None], 0.0, noise) + rounding
         # An abandoned run could have given anything within the range, if there is one.
-        is_bounded = np.array([m.level is not None or (m.form != "total" and not m.impulses) for m in measures])
+        is_bounded = np.array([_is_bounded(measure, plan.mode) for measure in measures])
         errors += np.where(count < runs, np.where(is_bounded, size * (1 - count / runs), np.inf), 0.0)
     errors = np.where(np.isfinite(errors), errors, np.inf)
     findings = Findings(np.where(np.isfinite(errors), values, np.nan), errors)
@@ -125,6 +125,12 @@ def _estimate(plan: Plan, harvest: Harvest) -> Findings:
     return findings
 
 
+def _is_bounded(measure: Measure, mode: int) -> bool:
+    if measure.level is not None or (measure.stop is not None and measure.form == "instant"):
+        return True
+    return mode == loop.CURVE and measure.form != "total" and measure.rate.is_condition and not measure.impulses
+
+
 def _size(plan: Plan, harvest: Harvest, measure: Measure) -> Array:
     """R at each time, as the expressions give it."""
     if measure.level is not None:
@@ -132,7 +138,7 @@ def _size(plan: Plan, harvest: Harvest, measure: Measure) -> Array:
     rate, impulse = rate_range(measure, harvest.peaks), largest_impulse(measure, harvest.peaks)
     if plan.mode == loop.OPENING:
         return np.array([rate + harvest.highest_boost * impulse])
-    times = plan.times if plan.mode == loop.CURVE else np.array([harvest.latest])
+    times = plan.times if plan.mode == loop.CURVE else np.array([harvest.elapsed / harvest.runs])
     if measure.form == "total":
         return rate * times + impulse
     return rate + np.where(times > 0, impulse / times, 0.0)
