@@ -100,7 +100,9 @@ def _confirmed(result: Result, computed: Estimates, simulated: Estimates) -> dic
 def _margins(first: Estimate, second: Estimate) -> Array:
     """How far apart two values may be; infinite where one of them says nothing."""
     sizes = np.nan_to_num(np.abs(first.values), posinf=0.0)
-    errors = [np.where(np.isinf(e.values), 0.0, np.where(np.isnan(e.values), np.inf, e.errors)) for e in (first, second)]
+    errors = [
+        np.where(np.isinf(e.values), 0.0, np.where(np.isnan(e.values), np.inf, e.errors)) for e in (first, second)
+    ]
     return np.atleast_1d(errors[0] + errors[1] + _ROUNDING * sizes)
 
 

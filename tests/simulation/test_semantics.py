@@ -62,7 +62,12 @@ def test_policies(policy, end):
 
 @pytest.mark.parametrize(
     ("kick", "policy", "end"),
-    [({}, "restart", 3), ({"resets": "job"}, "resume", 5), ({"out": "blip"}, "restart", 5), ({"out": "blip"}, "resume", 3)],
+    [
+        ({}, "restart", 3),
+        ({"resets": "job"}, "resume", 5),
+        ({"out": "blip"}, "restart", 5),
+        ({"out": "blip"}, "resume", 3),
+    ],
 )
 def test_resets_and_vanishing_markings(kick, policy, end):
     transitions = {
