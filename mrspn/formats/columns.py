@@ -30,6 +30,7 @@ _NUMBER = {
 class _Row(NamedTuple):
     line: int
     cells: list[str]
+    width: int = 0  # with the empty cells at its end
 
     def cell(self, index: int) -> str:
         return self.cells[index] if index < len(self.cells) else ""
@@ -44,7 +45,7 @@ def read_column(text: str, file: str, column: str, decimal: str) -> list[str]:
     heading = rows[start - 1] if start else _Row(0, [])
     entry = f"column {heading.cell(index) or index + 1}"
     data = [row for row in rows[start:] if row.cells != heading.cells and not _is_comment(row)]
-    _check_rows(data, heading, separator, file)
+    _check_rows(data, heading, index, separator, file)
     cells = [(Origin(file, row.line, entry), row.cell(index)) for row in data if row.cell(index)]
     if not cells:
         raise InputError("there are no observations", Origin(file, entry=entry))
@@ -108,7 +109,7 @@ def _rows(text: str, separator: str, file: str) -> list[_Row]:
             while cells and not cells[-1]:
                 cells.pop()
             if cells:
-                rows.append(_Row(line, cells))
+                rows.append(_Row(line, cells, len(written)))
             line = reader.line_num + 1
     except csv.Error as error:
         raise InputError(f"cannot read the table: {error}", Origin(file, line)) from None
@@ -169,15 +170,24 @@ def _locate_heading(rows: Sequence[_Row], file: str, column: str) -> tuple[int, 
     raise InputError(f"unknown column '{column}'{hint}", Origin(file, rows[first - 1].line if first else 0))
 
 
-def _check_rows(data: Sequence[_Row], heading: _Row, separator: str, file: str) -> None:
-    width = len(heading.cells) if len(heading.cells) > 1 or not data else len(data[0].cells)
+def _check_rows(data: Sequence[_Row], heading: _Row, index: int, separator: str, file: str) -> None:
+    model = heading if len(heading.cells) > 1 or not data else data[0]
     for row in data:
-        if separator in ", " and len(row.cells) > width and any(map(_VALUE.fullmatch, row.cells[width - 1 :])):
-            cause = f"the row has {len(row.cells)} cells, not {width}; quote a cell that holds a '{separator}'"
+        if _is_shifted(row, model, index, separator):
+            cause = f"the row has {row.width} cells, not {model.width}; quote a cell that holds a '{separator}'"
             raise InputError(cause, Origin(file, row.line))
     for row in data[-5:]:
         if len(row.cells) > 1 and _SUMMARY.fullmatch(label := next(filter(None, row.cells))):
             raise InputError(f"'{label}' looks like a summary, not an observation; remove it", Origin(file, row.line))
+
+
+def _is_shifted(row: _Row, model: _Row, index: int, separator: str) -> bool:
+    """Whether a separator within a cell, or a missing cell, may have moved or cut the value."""
+    if separator == " ":
+        return len(row.cells) != len(model.cells)
+    is_cut = row.cell(index).isdecimal() and row.cell(index + 1).isdecimal()
+    is_moved = index > 0 and len(row.cells) > model.width
+    return separator == "," and row.width > model.width and (is_cut or is_moved)
 
 
 def _decimal_mark(cells: Sequence[tuple[Origin, str]], separator: str) -> str:

@@ -85,7 +85,7 @@ class _Reader:
     def _read(self, event: Any, origin: Origin, depth: int) -> Node:
         self.latest = origin
         if isinstance(event, yaml.AliasEvent):
-            return self._alias(event.anchor, origin, depth)
+            return self._alias(str(event.anchor), origin, depth)
         if event.tag not in _HARMLESS_TAGS:
             raise InputError("YAML takes '!' for a tag; write 'not' in its place, or quote the expression", origin)
         nodes, characters, deepest, self._deepest = self._nodes, self._characters, self._deepest, depth
@@ -161,7 +161,7 @@ class _Reader:
     def _key(self, event: Any, origin: Origin, depth: int) -> str:
         if isinstance(event, yaml.ScalarEvent) and event.tag is None and not event.anchor:
             self._count(0, len(event.value), depth, origin)
-            key = event.value
+            key: Any = event.value
         else:
             key = self._read(event, origin, depth + 1).value
         if not isinstance(key, str) or not 0 < len(key.strip()) <= MAX_NAME:

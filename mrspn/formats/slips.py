@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from functools import cached_property
+from typing import Any
 
 import yaml
 
@@ -68,7 +69,7 @@ class Slips:
         line = self._lines[number]
         return line.count("{") + line.count("[") <= line.count("}") + line.count("]")
 
-    def lost_place(self, value: str, end: yaml.Mark) -> str | None:
+    def lost_place(self, value: str, end: Any) -> str | None:
         """Other tools write #up for the tokens of a place. Here that leaves a value empty or cut short at `end`."""
         if end.line >= len(self._lines) or (value and not _OPERATOR.search(value[-6:])):
             return None

@@ -114,6 +114,8 @@ def test_what_settles_an_ambiguous_table(text, column, decimal, numbers):
         ("a;b\nx;1.250\n", "b", "decimals or thousands"),
         ("a;b\nx;1,5\ny;2.5\n", "b", ":3: .*decimal mark ','"),
         ("pump,hours\nA,1,5\nB,2,5\n", "hours", ":2: the row has 3 cells"),
+        ("pump,hours,note\nA,1,5,\n", "hours", ":2: the row has 4 cells"),
+        ("id repair time cost\n1 1.5 7\n2 2.5 8\n", "time", ":2: the row has 3 cells, not 4"),
         ("id,hours\n1,1.5\n", "huors", "did you mean 'hours'"),
         ("id,hours\n1,1.5\n", "", "choose one with 'column': id, hours"),
         ("h,h\n1,1.5\n", "h", "several columns are called"),
