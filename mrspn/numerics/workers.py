@@ -9,6 +9,7 @@ from typing import Any
 from mrspn.errors import UnsupportedError
 
 _WORTH_STARTING = 6.0  # seconds of work; a new process needs about one to import the package
+_SET_UP_SECONDS = 3.0
 _BATCH_SECONDS = 0.3
 _UNTIMED_BATCHES = 256
 
@@ -56,19 +57,18 @@ def run_where_it_pays(
     """
     done, size = 0, max(1, min(16, len(items) // _UNTIMED_BATCHES))
     if scheduler is None and jobs in (None, 1):
-        spent = 0.0
-        for item in items:
-            # The first item pays for imports and for the state space, which every new process would do again.
-            if jobs is None and done > 1 and spent > _BATCH_SECONDS:
-                each = spent / (done - 1)
-                if each * (len(items) - done) > _WORTH_STARTING:
-                    size = max(1, int(_BATCH_SECONDS / each))
-                    break
+        first = later = 0.0
+        for done, item in enumerate(items, 1):
             start = time.process_time()
             result = function(item)
-            spent += (time.process_time() - start) * (done > 0)
-            yield done, result
-            done += 1
+            seconds = time.process_time() - start
+            first, later = (seconds, 0.0) if done == 1 else (first, later + seconds)
+            yield done - 1, result
+            # The first item also pays for imports and for the state space, so it says less than the later ones.
+            each = later / (done - 1) if later > _BATCH_SECONDS else (first - _SET_UP_SECONDS) * (done == 1)
+            if jobs is None and each * (len(items) - done) > _WORTH_STARTING:
+                size = max(1, int(_BATCH_SECONDS / each))
+                break
     starts = range(done, len(items), size)
     if starts:
         batches = [items[start : start + size] for start in starts]

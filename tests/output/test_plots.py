@@ -1,0 +1,90 @@
+from xml.etree import ElementTree
+
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+from support import NETS, run
+
+import mrspn
+
+SERIES = mrspn.load(NETS / "series.yaml")
+
+
+def lines_of(axis):
+    return [line for line in axis.lines if not line.get_label().startswith("_")]
+
+
+def test_one_panel_for_each_kind_with_units_limits_and_a_log_view():
+    axes = mrspn.solve(SERIES).plot().axes
+    titles = [axis.get_title("left") for axis in axes]
+    assert titles == ["availability", "unavailability", "interval_availability", "interval_power", "reliability"]
+    assert {axis.get_xlabel() for axis in axes} == {"time (h)"}
+    assert [axis.get_yscale() for axis in axes[:2]] == ["linear", "log"]
+    assert [axis.lines[-1].get_ydata()[0] for axis in axes[:2]] == pytest.approx([10 / 11, 1 / 11])
+    assert len(axes[-1].lines) == 1  # the limit 0 would flatten the reliability
+
+
+def test_a_jump_is_drawn_upright_on_a_horizon_of_its_own():
+    [line] = lines_of(mrspn.solve(mrspn.load(NETS / "proof_test.yaml"), measures="undetected").plot().axes[0])
+    times, values = line.get_data()
+    at = int(np.flatnonzero(times == 8760)[0])
+    assert times[at] - times[at - 1] < 1e-3
+    assert values[at - 1 : at + 1] == pytest.approx(-np.expm1(-2e-6 * 8760) * np.array([1, 0.1]), rel=1e-5)
+
+
+def test_designs_differ_in_colour_and_in_dashes_and_go_into_given_axes():
+    axis = Figure().add_subplot()
+    comparison = mrspn.compare(SERIES, variants={"a": {"repair_a": 1}, "b": {"repair_a": 10}})
+    assert comparison.plot(ax=axis, log=True) is axis.figure
+    lines = lines_of(axis)
+    assert [line.get_label() for line in lines] == ["Series", "a", "b"]
+    assert len({line.get_color() for line in lines}) == len({str(line._unscaled_dash_pattern) for line in lines}) == 3
+    assert (axis.get_yscale(), axis.get_title("left")) == ("log", "unavailability")
+
+
+def test_a_sweep_is_curves_or_a_heat_map():
+    def axis(**vary):
+        return mrspn.sweep(SERIES, vary, measures="availability").plot().axes[0]
+
+    curves = axis(repair_a=[2, 1], lambda_a="log:1e-3:1:4")
+    assert (curves.get_xlabel(), curves.get_xscale()) == ("lambda_a", "log")
+    assert lines_of(curves)[1].get_ydata() == pytest.approx(1 / (1.05 + 2 * np.geomspace(1e-3, 1, 4)))
+    mesh = axis(repair_a="1:9:1", repair_b="1:8:1").collections[0].get_array()
+    assert np.asarray(mesh) == pytest.approx(1 / (1 + np.add.outer(np.arange(1, 9), np.arange(1, 10)) / 100))
+
+
+def test_the_tornado_has_the_strongest_parameter_on_top():
+    axis = mrspn.sensitivity(SERIES.with_parameters(lambda_b=0.03), measures="mttf").plot().axes[0]
+    assert [label.get_text() for label in axis.get_yticklabels()][:2] == ["lambda_b", "lambda_a"]
+    assert [bar.get_width() for bar in axis.patches] == pytest.approx([-0.75, -0.25, 0, 0])
+
+
+@pytest.mark.parametrize(
+    "study",
+    [
+        mrspn.solve,
+        lambda net: mrspn.compare([net], vary={"_rate$a$": [1, 2]}),
+        lambda net: mrspn.sweep(net, {"_rate$a$": [1, 2]}, times=[1, 2, 3]),
+        mrspn.sensitivity,
+        lambda net: mrspn.optimize(net, {"_rate$a$": "1,2,3"}, maximize=net.name, subject_to="`_rate$a$` > 1.5"),
+    ],
+)
+def test_names_stay_text(study, awkward, tmp_path):
+    study(awkward).plot(tmp_path / "plot.svg")
+    texts = [node.text for node in ElementTree.parse(tmp_path / "plot.svg").findall(".//{*}text")]
+    assert any(awkward.name in text for text in texts if text)
+
+
+@pytest.mark.parametrize(("suffix", "start"), [("png", b"\x89PNG"), ("pdf", b"%PDF")])
+def test_files(tmp_path, suffix, start):
+    assert (
+        run("solve", NETS / "series.yaml", "--measure", "reliability", "--plot", tmp_path / f"a.{suffix}").exit_code
+        == 0
+    )
+    assert (tmp_path / f"a.{suffix}").read_bytes().startswith(start)
+
+
+def test_a_mean_time_has_no_curve(tmp_path):
+    done = run("solve", NETS / "series.yaml", "--measure", "mttf", "--plot", tmp_path / "a.png")
+    assert (done.exit_code, list(tmp_path.iterdir())) == (2, [])
+    assert "nothing to plot" in done.stderr

@@ -1,0 +1,83 @@
+import html
+import json
+import math
+import os
+import re
+import shutil
+import subprocess
+import sys
+
+import pytest
+from support import NETS, run
+
+import mrspn
+
+BROWSER = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+QUIET = (
+    "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking "
+    "--disable-component-update --disable-sync"
+)
+# Points at the label "1.5" of the first chart's time axis, and writes what the page then holds into its body.
+PROBE = """<script>
+const chart = document.querySelector("[data-hover]");
+const tick = [...chart.querySelectorAll("text")].find((text) => Number(text.textContent) === 1.5).getBoundingClientRect();
+chart.dispatchEvent(new PointerEvent("pointermove", { clientX: tick.x + tick.width / 2, clientY: tick.y - 50 }));
+const found = {
+  tip: [...chart.querySelector(".tip").children].map((line) => line.textContent),
+  title: document.querySelector("h1").textContent,
+  markup: document.querySelectorAll("b").length,
+  requests: performance.getEntriesByType("resource").length,
+  overflows: document.documentElement.scrollWidth > innerWidth,
+};
+chart.dispatchEvent(new PointerEvent("pointerleave"));
+document.body.dataset.found = JSON.stringify({ ...found, tips: document.querySelectorAll(".tip").length });
+</script>"""
+
+
+@pytest.fixture(scope="module")
+def page(awkward):
+    return mrspn.report(awkward, times="0:3:0.05", variants={"quick": {"repair": 1}}, title=awkward.name).html
+
+
+def test_a_comparison_has_every_part_and_needs_no_other_file(page):
+    for text in ("Ranked by steady", "0.9090909091", "embedded-chain", "semi-Markov", "elasticity", "delay: repair"):
+        assert text in page
+    assert f"mrspn {mrspn.__version__}" in page
+    assert not re.search(r'https?:|<link|<b>|(src|href)="(?!#|data:)', page)
+    identifiers = re.findall(r'<[^>]* id="([^"]+)"', page)
+    assert len(identifiers) == len(set(identifiers))
+
+
+@pytest.mark.skipif(BROWSER is None, reason="there is no Chromium on the PATH to open the report in")
+def test_in_a_browser_the_page_shows_values_and_prints(page, awkward, tmp_path):
+    def browse(option):
+        as_root = ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
+        offline, profile = "--host-resolver-rules=MAP * ~NOTFOUND", f"--user-data-dir={tmp_path / 'profile'}"
+        command = [BROWSER, *QUIET.split(), *as_root, offline, profile, option, (tmp_path / "page.html").as_uri()]
+        return subprocess.run(command, capture_output=True, encoding="utf-8", timeout=180, check=True).stdout
+
+    (tmp_path / "page.html").write_text(page.replace("</body>", PROBE + "</body>"), encoding="utf-8")
+    found = json.loads(html.unescape(re.search('data-found="([^"]*)"', browse("--dump-dom"))[1]))
+    time, first, _ = found.pop("tip")
+    assert time == "t = 1.5 $h$"
+    assert first.startswith(f"{awkward.name}: {math.exp(-0.15):.9f}")
+    assert found == {"title": awkward.name, "markup": 0, "requests": 0, "overflows": False, "tips": 0}
+    browse(f"--print-to-pdf={tmp_path / 'page.pdf'}")
+    assert 2 <= len(re.findall(rb"/Type /Page\b", (tmp_path / "page.pdf").read_bytes())) <= 6
+
+
+def test_what_cannot_be_had_is_left_out_and_said(monkeypatch, tmp_path):
+    monkeypatch.setitem(sys.modules, "pygraphviz", None)
+    done = run("report", NETS / "retry.yaml", "--measure", "lifetime", "-o", tmp_path / "a.html")
+    page = (tmp_path / "a.html").read_text(encoding="utf-8")
+    assert done.exit_code == 0
+    for part in ("curves", "sensitivities", "the drawing"):
+        assert f"Without {part}:" in page
+        assert f"note: Without {part}:" in done.stderr
+
+
+def test_a_net_that_the_method_refuses_is_still_described():
+    made = mrspn.report(mrspn.load(NETS / "age_replacement.yaml"), times=[1], method="steps")
+    assert not made.converged
+    assert made.omitted[0].startswith("Without results")
+    assert "wear_out" in made.html
