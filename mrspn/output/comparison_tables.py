@@ -7,7 +7,7 @@ from mrspn.analyses.compare import Comparison
 from mrspn.analyses.variation import value_at
 from mrspn.model.units import units_per_year
 from mrspn.output.numbers import format_downtime, format_number
-from mrspn.output.solution_tables import DATA_COLUMNS, _curve_tables, data_rows
+from mrspn.output.solution_tables import DATA_COLUMNS, curve_tables, data_rows
 from mrspn.output.study_tables import SWEEP_COLUMNS, parameter_columns, sweep_data
 from mrspn.output.tables import Figure, Table, View, thinned, with_error, with_errors
 
@@ -21,7 +21,7 @@ def comparison_view(comparison: Comparison) -> View:
         data = Table(("net", *parameter_columns(varied, SWEEP_COLUMNS)), swept)
         return View([], [*tables, _swept_table(comparison), _crossover_table(comparison)], data)
     curves = {label: comparison[label][key] for label in ranks}
-    tables += _curve_tables(curves, f"Transient {key}", comparison_unit(comparison))
+    tables += curve_tables(curves, f"Transient {key}", comparison_unit(comparison))
     rows = [(rank, label, *row) for label, rank in ranks.items() for row in data_rows(comparison[label])]
     return View([], tables, Table(("rank", "net", *DATA_COLUMNS), rows))
 

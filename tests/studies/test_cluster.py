@@ -6,6 +6,7 @@ import socket
 import subprocess
 import sys
 import time
+import warnings
 from contextlib import suppress
 
 import pytest
@@ -69,8 +70,10 @@ def test_a_cluster_gives_the_same_bits_although_it_loses_a_worker(dask, monkeypa
 
     sent, send = [], cluster.run_on_cluster
     monkeypatch.setattr(cluster, "run_on_cluster", lambda *arguments: sent.append(1) or send(*arguments))
-    options = {"times": [10], "measures": "availability", "method": "simulation", "tol": 3e-4, "seed": 7}
-    assert mrspn.solve(net, scheduler=address, **options).to_dict() == mrspn.solve(net, jobs=1, **options).to_dict()
+    options = {"times": [10], "measures": "availability", "method": "simulation", "budget": 6e6}
+    with warnings.catch_warnings(action="ignore", category=mrspn.AccuracyWarning):
+        local = mrspn.solve(net, jobs=1, **options)  # first, so that the worker finds the simulator compiled
+        assert mrspn.solve(net, scheduler=address, **options).to_dict() == local.to_dict()
     assert sent
 
     workers[1].kill()
