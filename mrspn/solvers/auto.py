@@ -32,7 +32,7 @@ def transient(problem: Problem) -> Estimate:
     if choice.is_affordable(stepping, 2 * _seconds(collocation, problem)):
         choice.attempt(stepping, choice.affordable(stepping, problem.effort))
     choice.attempt(collocation, choice.open(_seconds(collocation, problem)))
-    choice.attempt(stepping, choice.affordable(stepping, 30 * problem.effort))
+    choice.attempt(stepping, choice.affordable(stepping, problem.effort * (1 if problem.process.size < 200 else 100)))
     choice.attempt(euler, choice.open(np.inf), again=True)
     if len(choice.open(np.inf)):
         choice.attempt(method_named("trapezoid"), choice.open(np.inf))

@@ -50,15 +50,16 @@ def transient(problem: Problem) -> Estimate:
         effort -= march.run(times[rows[-1]] * (1 + 1e-9), effort / (3 if number == 0 else 1))
         reached = times[rows] < march.edges[-1]
         rows = rows[reached]
-        values, sizes = march.read(times[rows])
+        values, sizes, shifts = march.read(times[rows])
         if number:
-            rounding = (4 * np.abs(values[:, -1:] - 1) + 64 * EPS + tolerance) * sizes[:, :columns]
-            best.errors[rows] = 2 * np.abs(values - previous[rows])[:, :columns] + rounding
+            rounding = (4 * np.abs(values[:, -1:] - 1) + 64 * EPS + tolerance) * sizes + shifts
+            best.errors[rows] = (2 * np.abs(values - previous[rows]) + rounding)[:, :columns]
         else:
             previous = np.full((len(times), values.shape[1]), np.nan)
         previous[rows], best.values[rows] = values, values[:, :columns]
         wanted = problem.wanted(best.values)
         missed = best.errors > wanted
+        missed[rows] &= best.errors[rows] > 4 * shifts[:, :columns]  # no pass can do better than that
         if number:
             scale = np.minimum(scale, np.where(missed, wanted / problem.tol / 10, np.inf).min(axis=0))
         rows = rows[missed[rows].any(axis=1)]
@@ -113,7 +114,7 @@ class _March:
                 heapq.heappop(corners)
             end = corners[0] if corners[0] < start + 1.2 * width else start + width
             series = self._solve_panel(start, end - start)
-            excess = self._excess(series)
+            excess = self._excess(series, EPS * start / (end - start))
             narrowest = max(self.narrowest, 1e-11 * start)
             if not excess <= 1 and end - start > 1.25 * narrowest:
                 width = max(narrowest, (end - start) * np.clip(0.7 * excess ** (-1 / 6), 0.05, 0.5))
@@ -127,13 +128,17 @@ class _March:
             width = max((end - start) * growth, width * at_corner, narrowest)
         return self.spent
 
-    def read(self, times: Array) -> tuple[Array, Array]:
-        """α V just after each time, and α |V| on its panel."""
+    def read(self, times: Array) -> tuple[Array, Array, Array]:
+        """α V just after each time, α |V| on its panel, and by how much the rounding of the time can move α V."""
         panel = np.searchsorted(self.edges, times * (1 + 4 * SAME_INSTANT), side="right") - 1
         panel = panel.clip(max=len(self.series) - 1)
         shape = len(times), self.tables.states, len(self.floors) // self.tables.states
         values = panels.evaluate_series(self.edges, self.series, panel, times[:, None]).reshape(shape)
-        return self.tables.initial @ values, self.tables.initial @ np.abs(self.series[panel]).sum(axis=1).reshape(shape)
+        sizes = np.abs(self.series[panel])
+        slopes = 2 * sizes[:, 1] / np.diff(self.edges)[panel, None]
+        shifts = EPS * (times * (times > self.edges[panel] * (1 + 4 * SAME_INSTANT)))[:, None] * slopes
+        initial = self.tables.initial
+        return initial @ values, initial @ sizes.sum(axis=1).reshape(shape), initial @ shifts.reshape(shape)
 
     def _append(self, end: float, series: Array) -> None:
         if len(self.series) == len(self._series):
@@ -141,8 +146,9 @@ class _March:
         self._series[len(self.series)] = series
         self.edges = np.append(self.edges, end)
 
-    def _excess(self, series: Array) -> float:
-        allowed = self.tolerance * np.maximum(np.abs(series).sum(axis=0), self.floors)
+    def _excess(self, series: Array, jitter: float = 0.0) -> float:
+        """The last coefficients over what is allowed. `jitter` is the rounding of a time, relative to the panel."""
+        allowed = self.tolerance * np.maximum(np.abs(series).sum(axis=0), self.floors) + jitter * np.abs(series[1])
         return float(np.nan_to_num(np.abs(series[-2:]) / allowed, nan=1e300).max())
 
     def _is_rough(self, corner: float, width: float) -> bool:
@@ -160,7 +166,7 @@ class _March:
         offsets, edges = shares * width, np.append(self.edges - start, width)
         known = tables.carried(start, offsets, self.series[-1].sum(axis=0).reshape(states, -1) if start else None)
         own = np.zeros((order, states, order, states))  # node, state, degree, next state
-        self._add_atoms(offsets, edges, SAME_INSTANT * 8 * (start + width), known, own)
+        self._add_atoms(start, offsets, known, own)
         for density in self.densities:
             self._add_density(density, offsets, edges, known, own)
         size = order * states
@@ -171,19 +177,22 @@ class _March:
         self.spent += 3e-4 + 3e-11 * size**3 + 2e-8 * size**2
         return to_series @ values.reshape(order, -1)
 
-    def _add_atoms(self, offsets: Array, edges: Array, slack: float, known: Array, own: Array) -> None:
+    def _add_atoms(self, start: float, offsets: Array, known: Array, own: Array) -> None:
         delays, jumps = self.tables.atoms
+        edges, count = np.append(self.edges, start + offsets[-1]), len(self.series)
         # The last node takes limits from the left, and the others from the right.
-        sides = np.append(np.full(self.order - 1, slack), -slack)
-        earlier = offsets - delays[:, None]
-        panel = np.searchsorted(edges, earlier + sides, side="right") - 1
-        atom, node = np.nonzero((panel >= 0) & (panel < len(self.series)))
-        values = panels.evaluate_series(edges, self.series, panel[atom, node], earlier[atom, node, None])
-        np.add.at(known, node, jumps[atom] @ values.reshape(len(atom), *known.shape[1:]))
-        atom, node = np.nonzero(panel >= len(self.series))
-        basis = panels.legendre_basis(2 * earlier[atom, node] / edges[-1] - 1, self.order)
-        np.add.at(own, node, jumps[atom][:, :, None, :] * basis[:, None, :, None])
-        self.spent += 2e-7 * panel.size * (self.order + known[0].size)
+        sides = np.append(np.ones(self.order - 1), -1) * 8 * SAME_INSTANT * edges[-1]
+        panel = np.searchsorted(edges, (start - delays)[:, None] + offsets + sides, side="right") - 1
+        atom, node = np.nonzero(panel >= 0)
+        panel = np.minimum(panel[atom, node], count)
+        # The large numbers cancel first, and exactly, so that a steep V is not sampled with jitter.
+        inside = (start - delays[atom] - edges[panel]) + offsets[node]
+        basis = panels.legendre_basis(2 * inside / (edges[panel + 1] - edges[panel]) - 1, self.order)
+        past = panel < count
+        values = (basis[past, None] @ self.series[panel[past]]).reshape(past.sum(), *known.shape[1:])
+        np.add.at(known, node[past], jumps[atom[past]] @ values)
+        np.add.at(own, node[~past], jumps[atom[~past]][:, :, None, :] * basis[~past, None, :, None])
+        self.spent += 2e-8 * len(atom) * (10 + known[0].size)
 
     def _add_density(self, density: Density, offsets: Array, edges: Array, known: Array, own: Array) -> None:
         """Integrate piece by piece, so that kernel and solution are both polynomials on each piece."""

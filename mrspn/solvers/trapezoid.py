@@ -57,7 +57,7 @@ def _extrapolated(problem: Problem) -> tuple[Array, Array]:
         if 4 * count * kernels.size > _MAX_NUMBERS or effort < (0 if level > 3 else -10 * problem.effort):
             break
         report("halving the step", level)
-        right, left, noise = _on_grid(problem, kernels, system, step, count)
+        right, left, noise = on_grid(problem, kernels, system, step, count)
         at_times, roughness = _interpolate(right, left, step, round(lattice / Fraction(step)), times)
         levels.append(at_times)
         recent = levels[-_MOST_EXTRAPOLATED:]
@@ -95,7 +95,7 @@ def _first_step(problem: Problem, lattice: Fraction) -> float:
     return base / math.ceil(base / widest - 1e-9)
 
 
-def _on_grid(problem: Problem, kernels: Kernels, system: RenewalSystem, step: float, count: int) -> tuple[Array, ...]:
+def on_grid(problem: Problem, kernels: Kernels, system: RenewalSystem, step: float, count: int) -> tuple[Array, ...]:
     """V⁺ and V⁻ at the nodes 0 to `count`, and their rounding error."""
     process, rewards = problem.process, problem.rewards
     length, nodes = fft.next_fast_len(4 * count, real=True), np.arange(count + 2) * step
