@@ -65,6 +65,19 @@ class Distribution(ABC):
         """The points where the distribution function is not smooth."""
         return np.array([edge for edge in self.support if np.isfinite(edge)])
 
+    @property
+    def tail_rate(self) -> float:
+        """The abscissa of convergence: E[exp(s X)] is finite for s below it. 0 for a heavy tail.
+
+        Without a closed form it is read off the hazard rate in the tail, and is NaN if that has not settled.
+        """
+        if np.isfinite(self.support[1]):
+            return np.inf
+        stretches = np.diff(self.quantile(np.array([1e-4, 1e-8, 1e-12]), upper=True))
+        if not stretches[1] < 1.15 * stretches[0]:
+            return 0.0
+        return float(np.log(1e4) / stretches[1]) if abs(stretches[1] - stretches[0]) < 1e-9 * stretches[0] else np.nan
+
     def phases(self) -> tuple[Array, Array] | None:
         """The initial vector and sub-generator, if this is a phase-type distribution."""
         return None

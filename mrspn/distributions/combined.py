@@ -32,6 +32,10 @@ class Mixture(Distribution):
     def density_start(self) -> float:
         return min(part.density_start for part in self.parts if part.has_density)
 
+    @property
+    def tail_rate(self) -> float:
+        return float(np.min([part.tail_rate for part in self.parts]))
+
     @cached_property
     def atoms(self) -> tuple[Array, Array]:
         points, position = np.unique(np.concatenate([part.atoms[0] for part in self.parts]), return_inverse=True)
@@ -103,6 +107,10 @@ class Shifted(Distribution):
     @property
     def support(self) -> tuple[float, float]:
         return self._later(self.rest.support[0]), self._later(self.rest.support[1])
+
+    @property
+    def tail_rate(self) -> float:
+        return self.rest.tail_rate
 
     @cached_property
     def breakpoints(self) -> Array:

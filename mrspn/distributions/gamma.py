@@ -15,6 +15,10 @@ class Gamma(Distribution):
     shape: float
     rate: float
 
+    @property
+    def tail_rate(self) -> float:
+        return self.rate
+
     def pdf(self, x: Array) -> Array:
         k, y = self.shape - 1, self.rate * x.clip(min=0)
         if k < 30:

@@ -18,6 +18,10 @@ class Weibull(Distribution):
     scale: float
     precise_by_quadrature = True
 
+    @property
+    def tail_rate(self) -> float:
+        return np.inf if self.shape > 1 else 0.0
+
     def _cumulative_hazard(self, x: Array) -> Array:
         with np.errstate(over="ignore"):
             return np.minimum((x.clip(min=0) / self.scale) ** self.shape, 1e300)
@@ -59,6 +63,10 @@ class Pareto(Distribution):
     @property
     def support(self) -> tuple[float, float]:
         return self.scale, np.inf
+
+    @property
+    def tail_rate(self) -> float:
+        return 0.0
 
     def pdf(self, x: Array) -> Array:
         return self.shape * self.sf(x) / x.clip(min=self.scale) * (x >= self.scale)

@@ -23,6 +23,10 @@ class Lognormal(Distribution):
     sigma: float
     precise_by_quadrature = True
 
+    @property
+    def tail_rate(self) -> float:
+        return 0.0
+
     def _score(self, x: Array) -> Array:
         return (np.log(x.clip(min=_TINY)) - self.mu) / self.sigma
 
@@ -57,6 +61,10 @@ class Lognormal(Distribution):
 class InverseGaussian(Distribution):
     centre: float  # the mean
     shape: float
+
+    @property
+    def tail_rate(self) -> float:
+        return self.shape / (2 * self.centre**2)
 
     def _scores(self, x: Array) -> tuple[Array, Array]:
         x = x.clip(min=_TINY)
@@ -102,6 +110,10 @@ class TruncatedNormal(Distribution):
     @property
     def support(self) -> tuple[float, float]:
         return self.low, self.high
+
+    @property
+    def tail_rate(self) -> float:
+        return np.inf
 
     def _between(self, low: Array | float, high: Array | float) -> Array:
         """The untruncated probability of an interval: from the nearer tail, or by quadrature if it is short."""

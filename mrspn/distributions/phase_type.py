@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse import csgraph
 
 from mrspn.distributions.base import Distribution, normalised, require, require_positive
 from mrspn.distributions.combined import mixture
@@ -32,6 +33,13 @@ class PhaseType(Distribution):
     @cached_property
     def _stays(self) -> Array:
         return fundamental(np.array(self.rates), np.array(self.exits))
+
+    @property
+    def tail_rate(self) -> float:
+        """Each communicating class has a simple leading eigenvalue, which the whole matrix may not."""
+        count, labels = csgraph.connected_components(sparse.csr_array(np.array(self.rates)), connection="strong")
+        blocks = (self._stays[np.ix_(labels == label, labels == label)] for label in range(count))
+        return 1 / max(float(np.linalg.eigvals(block).real.max()) for block in blocks)
 
     def _occupancy(self, x: Array) -> Array:
         # Past 1000 times the longest mean the chain is absorbed, and more squarings would change nothing.

@@ -35,6 +35,10 @@ class Convolution(Tabulated):
     def breakpoints(self) -> Array:
         return np.unique([snap(x + y) for x in self.first.breakpoints for y in self.second.breakpoints])
 
+    @property
+    def tail_rate(self) -> float:
+        return float(np.min([self.first.tail_rate, self.second.tail_rate]))
+
     def tabulate(self) -> panels.Piecewise:
         start = self.support[0]
         end = snap(self.first.reach + self.second.reach)

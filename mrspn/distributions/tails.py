@@ -1,0 +1,76 @@
+"""A delay followed further into its tail than probabilities need, because a factor exp(s x) or x^k magnifies it."""
+
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from mrspn.distributions.base import Distribution
+from mrspn.numerics import panels
+from mrspn.numerics.arrays import Array
+
+_DEPTHS = np.array([1e-280, 1e-140, 1e-70, 1e-35, 1e-24, 1e-12])
+_WIDEST = 1e45  # in medians, so that a sixth power does not overflow
+
+
+@lru_cache(maxsize=256)
+def far_reach(law: Distribution) -> float:
+    """The end of the support, or the furthest age at which the tail is still known: a table, for one, just stops."""
+    if np.isfinite(law.support[1]):
+        return law.support[1]
+    ages = law.quantile(_DEPTHS, upper=True)
+    known = (law.sf(ages * 1.02) > 1e-20 * _DEPTHS) & (law.sf(ages) > _DEPTHS / 2) & (ages < _WIDEST * law.median)
+    return float(ages[known.argmax()]) if known.any() else law.reach
+
+
+@dataclass(frozen=True)
+class Extended(Distribution):
+    """`law` with a mesh that ends at the age `far` and has no panel wider than `widest`."""
+
+    law: Distribution
+    far: float
+    widest: float
+
+    @property
+    def has_density(self) -> bool:  # type: ignore[override]
+        return self.law.has_density
+
+    @property
+    def support(self) -> tuple[float, float]:
+        return self.law.support
+
+    @property
+    def density_start(self) -> float:
+        return self.law.density_start
+
+    @property
+    def atoms(self) -> tuple[Array, Array]:
+        return self.law.atoms
+
+    @cached_property
+    def reach(self) -> float:
+        return self.far
+
+    @cached_property
+    def mesh(self) -> Array:
+        beyond = panels.doubling_edges(self.law.reach, self.far, 1.2) if self.far > self.law.reach else []
+        even = np.arange(1, self.far / self.widest) * self.widest
+        return np.unique(np.concatenate([self.law.mesh, beyond, even]))
+
+    def density_on(self, edges: Array) -> Array:
+        return self.law.density_on(edges)
+
+    def pdf(self, x: Array) -> Array:
+        return self.law.pdf(x)
+
+    def cdf(self, x: Array) -> Array:
+        return self.law.cdf(x)
+
+    def sf(self, x: Array) -> Array:
+        return self.law.sf(x)
+
+    def moment(self, order: int) -> float:
+        return self.law.moment(order)
+
+    def sample(self, random: np.random.Generator, count: int) -> Array:
+        return self.law.sample(random, count)
