@@ -1,0 +1,114 @@
+"""Processes that end: on reaching a set of markings, or on returning to it."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from mrspn.distributions.race import Race
+from mrspn.numerics.arrays import Array, Sparse, entries_of_rows, starts_of
+from mrspn.numerics.graphs import reachable
+from mrspn.statespace.process import Ending, Period, Process
+from mrspn.statespace.reduced import ReducedGraph
+
+HIT, LOST = -2, -1  # the last two states
+
+
+@dataclass(frozen=True, eq=False)
+class Absorption:
+    """A process whose last two states absorb: the target is hit, or it is lost for good. All others are live."""
+
+    process: Process
+
+    @cached_property
+    def live(self) -> Array:
+        return np.arange(self.process.size) < self.process.size + HIT
+
+    @cached_property
+    def is_defective(self) -> bool:
+        """Whether the target can be missed, however rarely."""
+        lost = self.process.size + LOST
+        return bool(self.process.initial[LOST] > 0 or (self.process.graph().indices == lost).any())
+
+    @property
+    def is_lattice(self) -> bool:
+        """Whether only fixed delays move the process, so that it ends at isolated instants."""
+        process = self.process
+        return not (process.exits.nnz or process.inner.nnz or any(e.finish.has_density for _, e in process.endings))
+
+    def indicator(self, state: int) -> Array:
+        chosen = np.zeros(self.process.size)
+        chosen[state] = 1
+        return chosen
+
+
+def towards(process: Process, hit: Array) -> Absorption:
+    """The passage to the absorbing states `hit`. States from which there is no way to them count as lost."""
+    leads_there = reachable(sparse.csr_array(process.graph().T), np.flatnonzero(hit)) if hit.any() else hit
+    return Absorption(lumped(process, leads_there & ~hit, hit))
+
+
+def lumped(process: Process, live: Array, hit: Array) -> Process:
+    """The states `live` as they are, then one absorbing state for all of `hit`, and one for all the rest."""
+    states, before = np.flatnonzero(live), np.append(0, np.cumsum(live))
+    size = len(states) + 2
+    number = np.where(live, before[:-1], np.where(hit, size + HIT, size + LOST)).astype(np.int32)
+
+    def renumbered(rows: Sparse, added: int = 0) -> Sparse:
+        starts = np.pad(rows.indptr, (0, added), mode="edge")
+        matrix = sparse.csr_array((rows.data, number[rows.indices], starts), (rows.shape[0] + added, size))
+        matrix.sum_duplicates()
+        matrix.eliminate_zeros()
+        return matrix
+
+    periods = []
+    for period in process.periods:
+        if len(rows := np.flatnonzero(live[period.states])):
+            endings = tuple(
+                Ending(old.finish, renumbered(old.branching[rows]), {t: p[rows] for t, p in old.shares.items()})
+                for old in period.endings
+            )
+            span = slice(int(before[period.states.start]), int(before[period.states.stop]))
+            periods.append(Period(span, period.transitions, period.race, endings))
+    first = periods.pop().states.start if periods and not periods[-1].endings else size + HIT
+    periods.append(Period(slice(first, size), (), Race(), ()))
+    inner, exits = process.inner[states], process.exits[states]
+    if inner.nnz:  # a move that keeps the clocks but leaves the live states now ends the period
+        inner, exits = inner @ sparse.diags_array(live * 1.0), exits + inner @ sparse.diags_array(~live * 1.0)
+    return Process(
+        marking_of=np.append(process.marking_of[states], [-1, -1]),
+        initial=np.bincount(number, process.initial, size),
+        periods=tuple(periods),
+        inner=renumbered(sparse.csr_array(inner), 2),
+        exits=renumbered(sparse.csr_array(exits), 2),
+    )
+
+
+def before_leaving(graph: ReducedGraph, home: Array, places: frozenset[int]) -> tuple[ReducedGraph, Array]:
+    """The graph with a copy of the markings `home`, in which it starts and stays until it leaves them.
+
+    A firing that takes tokens from `places` and leads to the same counts there has left and returned at once, as a
+    self-jump of a chain does. The transitions that can do so are returned too.
+    """
+    size, copied = len(graph.markings), np.flatnonzero(home)
+    arcs, owner = entries_of_rows(graph.starts, copied)
+    targets = graph.targets[arcs]
+    takes = np.array([not places.isdisjoint(transition.inputs) for transition in graph.net.transitions])
+    at_once = takes[graph.fired[arcs]]
+    for tokens in map(graph.markings.tokens, places):
+        at_once &= tokens[copied[owner]] == tokens[targets]
+    copy_of = (size + np.cumsum(home) - 1).astype(targets.dtype)
+    markings = np.append(np.arange(size), copied)
+    longer = replace(
+        graph,
+        markings=graph.markings.take(markings),
+        initial=np.append(np.zeros(size), graph.initial[copied]),
+        running=graph.running[markings],
+        starts=starts_of(np.diff(graph.starts)[markings]),
+        targets=np.append(graph.targets, np.where(home[targets] & ~at_once, copy_of[targets], targets)),
+        fired=np.append(graph.fired, graph.fired[arcs]),
+        values=np.append(graph.values, graph.values[arcs]),
+        kept=np.append(graph.kept, graph.kept[arcs]),
+    )
+    return longer, np.unique(graph.fired[arcs[at_once]])
