@@ -74,8 +74,12 @@ def open_nets(paths: Iterable[str]) -> "list[Net]":
     """Each net takes those of the parameters from --set that it has; one that none has is an error."""
     from mrspn.formats.loading import load_all
 
-    given = click.get_current_context().meta
-    return load_all(list(paths), assignments(given["mrspn.set"], "--set"))
+    return load_all(list(paths), parameters())
+
+
+def parameters() -> dict[str, str]:
+    """Those that --set gives."""
+    return assignments(click.get_current_context().meta["mrspn.set"], "--set")
 
 
 def _measures(context: click.Context, parameter: click.Parameter, texts: tuple[str, ...]) -> dict[str, Any] | None:

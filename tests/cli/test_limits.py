@@ -66,7 +66,7 @@ def test_oversized_input_is_refused(tmp_path):
 
 
 def test_unbounded_net_from_standard_input_is_stopped():
-    process = start("solve", "-", stdin=subprocess.PIPE)
+    process = start("solve", "-", "--max-markings", "300", stdin=subprocess.PIPE)
     _, message = process.communicate("places: {queue: 0}\ntransitions: {come: {out: queue, rate: 1}}")
     assert process.returncode == 2
     assert all(word in message for word in ("'queue'", "capacity", "simulation"))
