@@ -16,7 +16,6 @@ import numpy as np
 from mrspn.analyses.display import Displayable, plain
 from mrspn.analyses.passage import blaming
 from mrspn.analyses.passage_summary import shortfall
-from mrspn.analyses.results import MeasureResult, meets
 from mrspn.errors import AccuracyWarning, InputError, UnsupportedError, suggestion
 from mrspn.model.definition import Definition
 from mrspn.model.levels import Level, read_levels
@@ -24,7 +23,6 @@ from mrspn.model.net import Net, definition_of
 from mrspn.numerics.arrays import Array
 from mrspn.numerics.progress import report
 from mrspn.solvers.interface import Settings
-from mrspn.solvers.steady import METHOD
 from mrspn.solvers.stopping import stopped_in
 from mrspn.statespace.reachability import MAX_MARKINGS, explore
 from mrspn.statespace.reduced import reduce
@@ -104,7 +102,7 @@ def levels(net: Net, *, per_marking: bool = False, tol: float = 1e-8, max_markin
     """
     definition = definition_of(net)
     with blaming(definition):
-        life = _Life(definition, Settings(tol=tol, max_markings=max_markings))
+        life = Life(definition, Settings(tol=tol, max_markings=max_markings))
         found, total = life.levels(per_marking), life.total_reward()
     parts = [*found.items(), *(pair for level in found.values() for pair in level.markings.items())]
     rows = [(f"{key} of {name}", getattr(part, key), part.errors[key]) for name, part in parts for key in QUANTITIES]
@@ -114,23 +112,7 @@ def levels(net: Net, *, per_marking: bool = False, tol: float = 1e-8, max_markin
     return Levels(net, found, *total, not misses, (*life.remarks(), *misses))
 
 
-def has_levels(net: Net) -> bool:
-    return bool(definition_of(net).levels.entries())
-
-
-def total_reward(net: Net, settings: Settings) -> MeasureResult:
-    """The figure of merit as a measure with a steady value only, so that designs can be ranked by it."""
-    with blaming(definition_of(net)):
-        value, error = _Life(definition_of(net), settings).total_reward()
-    nothing = np.empty(0)
-    return MeasureResult(
-        name=TOTAL_REWARD, kind="mean_time_to", times=nothing, values=nothing, errors=nothing, method=None,
-        steady=value, steady_error=error, steady_method=METHOD, converged=meets(value, error, settings.tol),
-        is_probability=False,
-    )  # fmt: skip
-
-
-class _Life:
+class Life:
     """The net until it enters a failed level. Markings that lie beyond a failure need no level."""
 
     def __init__(self, net: Definition, settings: Settings) -> None:
@@ -142,6 +124,7 @@ class _Life:
         holds = np.array([level.when.checked(self._graph.markings) != 0 for level in self._levels])
         self._failed = holds[[level.failed for level in self._levels]].any(axis=0)
         self._stopped = stopped_in(self._graph, self._failed, settings)
+        self.process, self.markings = self._stopped.classification, self._graph.full.counts
         self._reached = np.bincount(self._stopped.marking_of, minlength=len(self._failed)) > 0
         self._members = holds & self._reached
         self._check_partition(net)
