@@ -150,7 +150,8 @@ def _smooth_parts(piece: Piece) -> list[Piece]:
 
 def corners(formula: Formula, x: Array) -> list[float]:
     """Where a formula changes branch between neighbours of the increasing points x."""
-    left, right, found = x[:-1], x[1:], set()
+    left, right = x[:-1], x[1:]
+    found: set[float] = set()
     for _ in range(MAX_PIECES):  # each round finds the first corner that is left between two neighbours
         start = formula.branches(left)
         changes = (start != formula.branches(right)).any(axis=0)
@@ -204,7 +205,7 @@ def _mesh(piece: Piece) -> tuple[Array, float]:
         require(last < len(x) - 1, f"the pdf falls too slowly: it has not died out by x = {_FARTHEST:g}")
         high = x[last + 1]
     scale = x[np.searchsorted(below, below[-1] / 2)] - low
-    narrowest = min(x[min(np.searchsorted(below, 1e-17), len(x) - 1)] - low, 1e-12 * scale)
+    narrowest = min(x[min(int(np.searchsorted(below, 1e-17)), len(x) - 1)] - low, 1e-12 * scale)
     edges = np.append(low + panels.doubling_edges(4 * scale, high - low, 4.0)[:-1], high)
     for floor in (NEGLIGIBLE, 1e-14):  # the second is for formulas whose small values drown in their own rounding
         fine = edges
@@ -234,7 +235,7 @@ def _graded_start(edges: Array, x: Array, values: Array, below: Array) -> Array:
     inside = values[x < edges[1]]
     if edges[0] > 0 or not len(inside) or inside[0] > 1e-3 * inside.max():
         return edges[:0]
-    least = x[min(np.searchsorted(below, 1e-24), len(x) - 1)]
+    least = x[min(int(np.searchsorted(below, 1e-24)), len(x) - 1)]
     return panels.doubling_edges(min(least, edges[1]), edges[1], 8.0)
 
 

@@ -81,9 +81,9 @@ class Slips:
         )
 
 
-def split_by_comma(scalars: Sequence[yaml.ScalarEvent], in_mapping: bool) -> tuple[yaml.ScalarEvent, str] | None:
+def split_by_comma(scalars: Sequence[Any], in_mapping: bool) -> tuple[yaml.ScalarEvent, str] | None:
     """Among the unquoted values between brackets or braces, one that a comma has cut in two."""
-    runs: list[list[yaml.ScalarEvent]] = []
+    runs: list[list[Any]] = []
     opened = None
     for scalar in (scalar for scalar in scalars if scalar.value):
         if opened and scalar.value.count(")") > scalar.value.count("("):

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
@@ -88,4 +89,5 @@ def read_density(node: Node, scope: Scope) -> Delay:
 
 
 def _density(formulas: Formulas, lows: list[float], highs: list[float], tokens: list[float]) -> Distribution:
-    return density(tuple(map(Piece, lows, highs, formulas(tokens))))
+    pieces: Any = tuple(map(Piece, lows, highs, formulas(tokens)))
+    return density(pieces)
