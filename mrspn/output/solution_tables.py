@@ -66,7 +66,11 @@ def _checks_table(result: Result) -> Table:
     ]
     title = {True: "passed", False: "FAILED", None: "no second method applies"}[result.verified]
     columns = ("measure", "part", "against", "values", "margin", "widest", "verdict")
-    note = "The margin is the sum of both errors, in the median; a smaller fault can pass." if rows else ""
+    note = (
+        "A fault below the margin, which is the sum of the two errors, can pass. Shown are its median and its maximum."
+        if rows
+        else ""
+    )
     return Table(columns, rows, f"Verification: {title}", note)
 
 

@@ -128,7 +128,7 @@ class Runner:
 
 def run_batch(batch: Batch) -> Harvest:
     plan, random = batch.plan, np.random.default_rng(batch.stream)
-    m, supply = _machine(plan, batch.runs), Supply(plan.tables.net, random)
+    m, supply = _machine(plan, batch.runs), Supply(plan.tables, random)
     run, fired_before = m.runs[0], None
     while run["finished"] < batch.runs and (run["work"] < batch.limit or run["stalled"] > _SUSPICIOUS):
         compiled = bool(run["work"] >= batch.interpreted)

@@ -9,9 +9,9 @@ from mrspn.model.definition import Definition
 from mrspn.numerics.arrays import Array
 from mrspn.solvers.interface import Settings, allowed_error
 
-DEFAULT_FIRINGS = 4e7
-_SMALL_NET = 12  # transitions and measures; the default shrinks for larger nets, whose firings take longer
-_EXTENSION = 50  # the default grows up to this factor, if that will meet the tolerance
+DEFAULT_FIRINGS = 2.5e7
+_SMALL_NET = 10  # transitions and measures; the default shrinks for larger nets, whose firings take longer
+_EXTENSION = 100  # the default grows up to this factor, if that will meet the tolerance
 _GROWTH = 4
 
 

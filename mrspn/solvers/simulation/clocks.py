@@ -10,7 +10,7 @@ import numpy as np
 
 from mrspn.numerics.compiled import helper
 from mrspn.solvers.simulation.firing import is_enabled, note_chance, value
-from mrspn.solvers.simulation.machine import GENERAL, IDLE, NONE, PAUSED, REPEAT, RESTART, RUNNING, Machine
+from mrspn.solvers.simulation.machine import IDLE, NONE, PAUSED, REPEAT, RESTART, RUNNING, Machine
 
 SAME_INSTANT = 4e-15  # two times that differ by this share of their size
 _SAME_AGE = 1e-11  # late in a run, clocks must also agree to this share of their lengths
@@ -19,7 +19,7 @@ _SAME_AGE = 1e-11  # late in a run, clocks must also agree to this share of thei
 @helper
 def interrupt_disabled(m: Machine) -> None:
     """In a vanishing marking clocks can be lost, but none starts."""
-    for index in range(len(m.transitions)):
+    for index in range(m.runs[0]["generals"], len(m.transitions)):
         transition = m.transitions[index]
         if transition["clock"] == RUNNING and not is_enabled(m, transition):
             _interrupt(transition)
@@ -35,10 +35,8 @@ def _interrupt(transition: Any) -> None:
 @helper
 def update_clocks(m: Machine) -> bool:
     """Interrupt, continue and start clocks in a tangible marking. False if samples for `m.key` are lacking."""
-    for index in range(len(m.transitions)):
+    for index in range(m.runs[0]["generals"], len(m.transitions)):
         transition = m.transitions[index]
-        if transition["timing"] != GENERAL:
-            continue
         if is_enabled(m, transition):
             if transition["clock"] == IDLE and not _draw(m, index):
                 return False
@@ -97,7 +95,7 @@ def _time_left(transition: Any) -> float:
 def first_due(m: Machine) -> tuple[int, float]:
     """The clock that runs out first, and when."""
     first, wait = NONE, np.inf
-    for index in range(len(m.transitions)):
+    for index in range(m.runs[0]["generals"], len(m.transitions)):
         if m.transitions[index]["clock"] == RUNNING:
             left = _time_left(m.transitions[index])
             if left < wait:
@@ -107,7 +105,7 @@ def first_due(m: Machine) -> tuple[int, float]:
 
 @helper
 def run_clocks(m: Machine, span: float) -> None:
-    for index in range(len(m.transitions)):
+    for index in range(m.runs[0]["generals"], len(m.transitions)):
         transition = m.transitions[index]
         if transition["clock"] == RUNNING:
             transition["left"], lost = exact_sum(transition["left"], -span * transition["pace"])
@@ -118,7 +116,7 @@ def run_clocks(m: Machine, span: float) -> None:
 def mark_due(m: Machine, first: int) -> int:
     """Give odds of 1 to the clock `first`, which has run out, and to those that tie with it. Returns how many."""
     winner, count = m.transitions[first], 0
-    for index in range(len(m.transitions)):
+    for index in range(m.runs[0]["generals"], len(m.transitions)):
         transition = m.transitions[index]
         transition["odds"] = 0.0
         if transition["clock"] == RUNNING and (index == first or _ties(m, transition, winner)):

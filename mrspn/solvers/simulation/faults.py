@@ -44,7 +44,7 @@ def bad_value(tables: Tables, m: Machine) -> MrspnError:
 
 
 def no_weight(tables: Tables, m: Machine) -> MrspnError:
-    marking, transitions = Marking(tables.net, m.tokens), tables.net.transitions
+    marking, transitions = Marking(tables.net, m.tokens), tables.transitions
     due = (m.transitions["clock"] == RUNNING) & (m.transitions["left"] == 0)
     ready = [t for t in transitions if t.timing == "immediate" and t.enabled(marking)[0]]
     ready = ready or [transitions[index] for index in np.flatnonzero(due)]
@@ -61,7 +61,7 @@ def overflow(tables: Tables, m: Machine) -> MrspnError:
 
 def endless_loop(tables: Tables, m: Machine, fired_before: Array) -> MrspnError:
     """`fired_before` are the counts of firings half-way through the time that has stood still."""
-    loop = [tables.net.transitions[index] for index in np.flatnonzero(m.transitions["fired"] > fired_before)]
+    loop = [tables.transitions[index] for index in np.flatnonzero(m.transitions["fired"] > fired_before)]
     kind = "immediate transitions" if all(t.timing == "immediate" for t in loop) else "transitions"
     cause = (
         f"from the marking {Marking(tables.net, m.tokens).describe()} the {kind} {_names(loop)} fire for ever: "

@@ -12,10 +12,8 @@ from mrspn.model.definition import MAX_TOKENS
 from mrspn.numerics.compiled import helper
 from mrspn.solvers.simulation.machine import (
     EARNS,
-    EXPONENTIAL,
     GUARDED_BY,
     IDLE,
-    IMMEDIATE,
     MEAN,
     NEEDS,
     NONE,
@@ -59,24 +57,24 @@ def is_enabled(m: Machine, transition: Any) -> bool:
 
 @helper
 def mark_immediates(m: Machine) -> bool:
-    """Give odds of 1 to the enabled immediate transitions and 0 to all others, and say whether there are any."""
+    """Give odds of 1 to the enabled immediate transitions and 0 to the rest, and say whether there are any."""
     found = False
-    for index in range(len(m.transitions)):
+    for index in range(m.runs[0]["exponentials"]):
         transition = m.transitions[index]
         transition["odds"] = 0.0
-        if transition["timing"] == IMMEDIATE and is_enabled(m, transition):
+        if is_enabled(m, transition):
             transition["odds"], found = 1.0, True
     return found
 
 
 @helper
-def weigh_rivals(m: Machine) -> float:
+def weigh_rivals(m: Machine, start: int, end: int) -> float:
     """Of the marked transitions, those of the highest priority get their weights as odds. Returns the sum."""
     highest, total, rivals = -np.inf, 0.0, 0
-    for index in range(len(m.transitions)):
+    for index in range(start, end):
         if m.transitions[index]["odds"] > 0:
             highest = max(highest, value(m, m.transitions[index]["priority"]))
-    for index in range(len(m.transitions)):
+    for index in range(start, end):
         transition = m.transitions[index]
         if transition["odds"] > 0:
             weight = value(m, transition["rate"]) if value(m, transition["priority"]) == highest else 0.0
@@ -91,9 +89,10 @@ def weigh_rivals(m: Machine) -> float:
 def weigh_exponentials(m: Machine) -> float:
     """The enabled exponential transitions get their rates as odds. Returns the sum."""
     total = 0.0
-    for index in range(len(m.transitions)):
+    for index in range(m.runs[0]["exponentials"], m.runs[0]["generals"]):
         transition = m.transitions[index]
-        if transition["timing"] == EXPONENTIAL and is_enabled(m, transition):
+        transition["odds"] = 0.0
+        if is_enabled(m, transition):
             rate = value(m, transition["rate"])
             if transition["servers"] != NONE:
                 rate *= min(value(m, transition["servers"]), _enabling_degree(m, transition))
@@ -120,10 +119,10 @@ def _enabling_degree(m: Machine, transition: Any) -> float:
 
 
 @helper
-def choose(m: Machine, random: np.random.Generator, total: float) -> int:
-    """Draw a transition by its odds, whose sum is `total`."""
+def choose(m: Machine, random: np.random.Generator, total: float, start: int, end: int) -> int:
+    """Draw one of the transitions from `start` to `end` by its odds, whose sum is `total`."""
     chosen, rest = NONE, np.nan
-    for index in range(len(m.transitions)):
+    for index in range(start, end):
         odds = m.transitions[index]["odds"]
         if odds > 0:
             if chosen == NONE and odds == total:

@@ -89,7 +89,7 @@ def _step(m: Machine, random: np.random.Generator) -> int:
     run, chosen, rivals = m.runs[0], NONE, 0
     if firing.mark_immediates(m):
         clocks.interrupt_disabled(m)
-        rivals = 2
+        rivals, start, end = 2, 0, run["exponentials"]
     else:
         if not clocks.update_clocks(m):
             return NEEDS_SAMPLES
@@ -98,11 +98,12 @@ def _step(m: Machine, random: np.random.Generator) -> int:
         if chosen == NONE:
             return GOES_ON
         rivals = clocks.mark_due(m, chosen) if is_due else 1
+        start, end = run["generals"], len(m.transitions)
     if rivals > 1:
-        total = firing.weigh_rivals(m)
+        total = firing.weigh_rivals(m, start, end)
         if total == 0:
             return NO_WEIGHT
-        chosen = firing.choose(m, random, total)
+        chosen = firing.choose(m, random, total, start, end)
     if not firing.fire(m, m.transitions[chosen]):
         return OVERFLOW
     run["work"] += 1
@@ -137,7 +138,7 @@ def _pass_time(m: Machine, random: np.random.Generator) -> tuple[int, bool]:
             return NONE, False
     if first != NONE:
         clocks.run_clocks(m, span)
-    return (first if is_due else firing.choose(m, random, total)), is_due
+    return (first if is_due else firing.choose(m, random, total, run["exponentials"], run["generals"])), is_due
 
 
 @helper
@@ -150,7 +151,7 @@ def _advance(m: Machine, random: np.random.Generator, span: float) -> bool:
         while m.times[run["stage"]] * (1 + clocks.SAME_INSTANT) < now + span:
             recording.tally_all(m, run["stage"], max(m.times[run["stage"]] - now, 0.0))
             run["stage"] += 1
-            run["work"] += run["stage"] % 4 == 0
+            run["work"] += 1 + len(m.measures) // 8 if run["stage"] % 2 else 0  # in firings that take as long
             if run["stage"] == len(m.times):
                 _finish(m)
                 return False
@@ -215,8 +216,9 @@ def _open(m: Machine, random: np.random.Generator, total: float) -> int:
     """Force the first timed firing or, when time is to pass again, tally what it has earned."""
     run = m.runs[0]
     if run["now"] == 0:
-        for index in range(len(m.transitions)):
+        for index in range(run["generals"], len(m.transitions)):
             transition = m.transitions[index]
+            transition["odds"] = 0.0
             if transition["clock"] == RUNNING and transition["pace"] > 0:
                 transition["odds"] = min(transition["onset"] * transition["pace"], ONSET_CEILING)
                 total += transition["odds"]
@@ -225,7 +227,7 @@ def _open(m: Machine, random: np.random.Generator, total: float) -> int:
         run["now"], run["boost"] = 1e-300, total
         if total > 0:
             run["highest_boost"] = max(run["highest_boost"], total)
-            return firing.choose(m, random, total)
+            return firing.choose(m, random, total, run["exponentials"], len(m.transitions))
     for column in range(len(m.measures)):
         measure = m.measures[column]
         recording.tally(m, 0, column, measure["opening"] + run["boost"] * measure["total"])

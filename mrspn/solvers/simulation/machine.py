@@ -1,7 +1,7 @@
 """A net, its measures and the state of one run, as tables of numbers. One compiled loop thus serves every net."""
 
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,11 +9,10 @@ from mrspn.model.bytecode import Bytecode, assemble
 from mrspn.model.definition import MAX_TOKENS, Definition
 from mrspn.model.expressions import Expression
 from mrspn.model.measures import Measure
-from mrspn.model.transitions import Transition
 from mrspn.numerics.arrays import Array
 
 NONE = -1
-TIMINGS, (IMMEDIATE, EXPONENTIAL, GENERAL) = ("immediate", "exponential", "general"), range(3)
+TIMINGS = ("immediate", "exponential", "general")
 POLICIES, (RESTART, RESUME, REPEAT) = ("restart", "resume", "repeat"), range(3)
 FORMS, (INSTANT, TOTAL, MEAN, LEVEL) = ("instant", "total", "mean"), range(4)
 NEEDS, INHIBITED_BY, GUARDED_BY, TAKES, PUTS, RESETS, EARNS, ARGUMENT = range(8)  # what a link does
@@ -31,17 +30,18 @@ LINK = record("kind target quantity", "amount")
 # `tests` to `end` divide the links. `rate` is also the weight. `law` is NONE if it depends on the marking.
 # `odds` are those of firing next. The work that a clock has left is `left + residue`, of a sample `length`.
 TRANSITION = record(
-    "timing policy tests effects arguments end rate servers priority speed law clock fired fired_unshaken may_fire",
+    "policy tests effects arguments end rate servers priority speed law clock fired fired_unshaken may_fire",
     "odds bias length left residue pace onset started longest_drawn longest_fired",
 )
 PLACE = record("initial peak may_rise may_fall", "")
 MEASURE = record("form reward stop stopped reached closed", "level rate total opening")
 # The samples of a distribution are `pool[next:end]`. `onset` is its hazard rate at age 0.
 LAW = record("next end is_random", "onset at_zero")
+# Transitions are sorted by timing: `exponentials` and `generals` are where those begin.
 # The time is `now + residue`. Nothing was left to chance before `certain_until`.
 RUN = record(
-    "mode wanted cap shake stall_limit finished abandoned is_fresh work firings stalled shaking is_shaken stage "
-    "open review fault vacancy",
+    "exponentials generals mode wanted cap shake stall_limit finished abandoned is_fresh work firings stalled "
+    "shaking is_shaken stage open review fault vacancy",
     "now residue stretch boost highest_boost certain_until elapsed longest_stay",
 )
 
@@ -65,16 +65,18 @@ class Machine(NamedTuple):
 
 
 class Tables:
-    """What stays the same for all runs. `expressions[q]` is quantity q as it was written."""
+    """What stays the same for all runs. `transitions` and `expressions` are the rows as they were written."""
 
     def __init__(self, net: Definition, measures: Sequence[Measure]) -> None:
         self.net, self.measures = net, tuple(measures)
         self.expressions: list[Expression] = []
         self._quantities: list[tuple[float, ...]] = []
         self._links: list[tuple[float, ...]] = []
+        self._order = sorted(range(len(net.transitions)), key=lambda t: TIMINGS.index(net.transitions[t].timing))
+        self.transitions = tuple(net.transitions[index] for index in self._order)
         self._transitions = np.zeros(len(net.transitions), TRANSITION)
-        for index, transition in enumerate(net.transitions):
-            self._enter(index, transition)
+        for row, index in zip(self._transitions, self._order, strict=True):
+            self._enter(row, index)
         self._measures = np.zeros(len(measures), MEASURE)
         for row, measure in zip(self._measures, measures, strict=True):
             row["form"] = FORMS.index(measure.form) if measure.level is None else LEVEL
@@ -86,8 +88,10 @@ class Tables:
         places = np.zeros(len(self.net.places), PLACE)
         places["initial"] = places["peak"] = self.net.initial
         width = 2 + int((self._transitions["end"] - self._transitions["arguments"]).max(initial=0))
+        runs, timings = np.zeros(1, RUN), [transition.timing for transition in self.transitions]
+        runs["exponentials"], runs["generals"] = timings.count("immediate"), len(timings) - timings.count("general")
         return Machine(
-            runs=np.zeros(1, RUN),
+            runs=runs,
             places=places,
             tokens=np.zeros(len(places), np.int64),
             transitions=self._transitions.copy(),
@@ -104,9 +108,9 @@ class Tables:
             results=results,
         )
 
-    def _enter(self, index: int, transition: Transition) -> None:
-        row = self._transitions[index]
-        row["timing"], row["policy"] = TIMINGS.index(transition.timing), POLICIES.index(transition.policy)
+    def _enter(self, row: Any, index: int) -> None:
+        transition = self.net.transitions[index]
+        row["policy"] = POLICIES.index(transition.policy)
         row["rate"] = self._quantity(transition.rate or transition.weight, least=0)
         row["servers"] = NONE if transition.servers.constant == 1 else self._quantity(transition.servers, 0, True)
         row["priority"], row["speed"] = self._quantity(transition.priority), self._quantity(transition.speed, least=0)
@@ -125,7 +129,7 @@ class Tables:
         self._arcs((TAKES, *arc) for arc in transition.inputs.items())
         self._arcs((PUTS, *arc) for arc in transition.outputs.items())
         for clock in sorted(transition.resets):
-            self._link(RESETS, clock, None)
+            self._link(RESETS, self._order.index(clock), None)
         for column, measure in enumerate(self.measures):
             if index in measure.impulses:
                 self._link(EARNS, column, measure.impulses[index])

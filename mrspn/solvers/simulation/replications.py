@@ -170,4 +170,4 @@ def _has_long_tail(tally: Array, mean: float, impulse: float) -> bool:
 
 
 def without_variance(plan: Plan, harvest: Harvest) -> str:
-    return f"the delay of {plan.tables.net.transitions[min(harvest.heavy)].name} has no finite variance"
+    return f"the delay of {plan.tables.transitions[min(harvest.heavy)].name} has no finite variance"

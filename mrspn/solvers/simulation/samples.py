@@ -4,17 +4,16 @@ import numpy as np
 
 from mrspn.distributions.base import Distribution
 from mrspn.errors import InputError
-from mrspn.model.definition import Definition
 from mrspn.solvers.simulation.faults import Marking
-from mrspn.solvers.simulation.machine import Machine
+from mrspn.solvers.simulation.machine import Machine, Tables
 
 _SMALLEST_BLOCK, _LARGEST_BLOCK = 64, 32_768
 _COST_OF_A_LAW = 1000  # in firings; it keeps a net that meets ever new arguments within the budget
 
 
 class Supply:
-    def __init__(self, net: Definition, random: np.random.Generator) -> None:
-        self._net, self._random = net, random
+    def __init__(self, tables: Tables, random: np.random.Generator) -> None:
+        self._tables, self._random = tables, random
         self._numbers: dict[tuple[float, ...], int] = {}
         self._blocks: list[slice] = []
         self._used = 0
@@ -38,15 +37,15 @@ class Supply:
         m.pool[block] = law.sample(self._random, size)
         if not (m.pool[block] >= 0).all():
             raise InputError(
-                "the delay gave a sample that is negative or undefined", self._net.transitions[index].origin
+                "the delay gave a sample that is negative or undefined", self._tables.transitions[index].origin
             )
         row["next"], row["end"] = block.start, block.stop
         return m
 
     def _with_new_law(self, m: Machine, index: int) -> Machine:
-        delay, number = self._net.transitions[index].delay, len(self.laws)
+        delay, number = self._tables.transitions[index].delay, len(self.laws)
         assert delay is not None
-        [law], _ = delay.distributions(Marking(self._net, m.tokens))
+        [law], _ = delay.distributions(Marking(self._tables.net, m.tokens))
         self.laws.append((index, law))
         self._blocks.append(slice(0, 0))
         m.key[-1] = number
