@@ -72,6 +72,3 @@ def _checks_table(result: Result) -> Table:
         else ""
     )
     return Table(columns, rows, f"Verification: {title}", note)
-
-
-_curve_tables = curve_tables

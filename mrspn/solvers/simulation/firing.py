@@ -23,6 +23,8 @@ from mrspn.solvers.simulation.machine import (
     Machine,
 )
 
+_LARGEST_SHAKEN_ARC = 1e6  # a shake must not double a place until it overflows
+
 
 @helper
 def value(m: Machine, index: int) -> float:
@@ -159,6 +161,8 @@ def fire(m: Machine, transition: Any) -> bool:
             m.tokens[target] -= int(link["amount"])
         elif link["kind"] == PUTS:
             m.tokens[target] += int(min(link["amount"], 2.0 * MAX_TOKENS))
+            if run["shaking"] and link["amount"] > _LARGEST_SHAKEN_ARC:
+                run["shaking"] = 0
             fits = fits and m.tokens[target] <= MAX_TOKENS
             if m.tokens[target] > m.places[target]["peak"] and not run["is_shaken"]:
                 m.places[target]["peak"] = m.tokens[target]

@@ -16,7 +16,7 @@ import numpy as np
 
 from mrspn.numerics.compiled import helper, lean_loop
 from mrspn.solvers.simulation import clocks, firing, outlook, recording
-from mrspn.solvers.simulation.machine import IDLE, NONE, RUNNING, Machine
+from mrspn.solvers.simulation.machine import IDLE, LEVEL, NONE, RUNNING, Machine
 
 CURVE, LIMIT, WINDOWS, OPENING = range(4)
 GOES_ON, DONE, NEEDS_SAMPLES, BAD_VALUE, NO_WEIGHT, OVERFLOW, STALLED = range(7)
@@ -51,8 +51,8 @@ def _begin(m: Machine, random: np.random.Generator) -> None:
     run["work"] += 1
     for column in range(len(m.measures)):
         measure = m.measures[column]
-        measure["stopped"] = measure["reached"] = measure["closed"] = 0
-        measure["total"] = 0.0
+        measure["stopped"] = measure["closed"] = 0
+        measure["total"], measure["reached"] = 0.0, measure["form"] == LEVEL and measure["level"] == 0
     _go_home(m)
     if run["mode"] == WINDOWS:
         run["stretch"] = 0.7 + 0.6 * random.random()  # so that windows meet a periodic net in every phase

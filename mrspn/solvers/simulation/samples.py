@@ -8,6 +8,7 @@ from mrspn.solvers.simulation.faults import Marking
 from mrspn.solvers.simulation.machine import Machine, Tables
 
 _SMALLEST_BLOCK, _LARGEST_BLOCK = 64, 32_768
+_NEVER = 1e300  # in place of an infinite sample, from which no work can be subtracted
 _COST_OF_A_LAW = 1000  # in firings; it keeps a net that meets ever new arguments within the budget
 
 
@@ -34,7 +35,7 @@ class Supply:
             self._used += size
             if self._used > len(m.pool):
                 m = m._replace(pool=np.concatenate([m.pool, np.zeros(self._used)]))
-        m.pool[block] = law.sample(self._random, size)
+        m.pool[block] = np.minimum(law.sample(self._random, size), _NEVER)
         if not (m.pool[block] >= 0).all():
             raise InputError(
                 "the delay gave a sample that is negative or undefined", self._tables.transitions[index].origin
