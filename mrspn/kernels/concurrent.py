@@ -23,6 +23,7 @@ from mrspn.numerics.two_sided import DEPTH, VARIANTS, TwoSidedRule, two_sided_ru
 
 _NEGLECTED = 1e-12
 _MAX_RANGES = 80
+_BLOCK = 32
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,8 +42,10 @@ class _Range:
         if len(self.edges) > 1:
             amounts = np.append(amounts, panels.nodes(self.edges[:-1], self.edges[1:])[0])
             quadrature = np.hstack([quadrature, panels.laplace_weights(self.edges, 1j * s.imag) * self.density])
-        parts = chunks(len(self.rule.points), len(amounts))
-        return np.hstack([quadrature @ np.exp(np.outer(amounts, self.rule.points[part])) for part in parts])
+        points = self.rule.points  # evenly spaced, so that one block of exponentials serves for all
+        block = np.exp(np.outer(amounts, points[:_BLOCK] - points[0]))
+        parts = [quadrature @ (np.exp(amounts * first)[:, None] * block) for first in points[::_BLOCK]]
+        return np.hstack(parts)[:, : len(points)]
 
 
 class ConcurrentSpell:
@@ -121,7 +124,7 @@ def _ranges(work: Distribution, span: float, fineness: float) -> tuple[list[_Ran
     ranges, high, (points, masses), scale = [], span, work.atoms, work.median
     for _ in range(_MAX_RANGES):
         below = work.cdf(np.array([high]))[0]
-        if below * min(1, 100 * high / scale) < _NEGLECTED:
+        if below * min(1, 10 * high / scale) < _NEGLECTED:
             break
         low, own = high / 4, (points > high / 4) & (points <= high)
         mass = min(below - work.cdf(np.array([low]))[0] + EPS * below, work.sf(np.array([low]))[0])

@@ -37,7 +37,7 @@ class RaceIntegrals:
         """rows L and rows F_e, indexed by matrix, part, row and column; and the probability that rounding misplaces."""
         parts = self._measures.integrals(matrices, rows)
         sizes = norms(parts)
-        return parts, 2 * EPS * norms(matrices) * (sizes[:, 0] + self._typical * sizes[:, 1:].sum(axis=1))
+        return parts, EPS / 2 * norms(matrices) * (sizes[:, 0] + self._typical * sizes[:, 1:].sum(axis=1))
 
 
 def undiscounted(race: Race, rates: Array, leak: Array, rows: Array) -> Array:

@@ -78,6 +78,8 @@ class _Attempts:
 def _falls_slower_than(work: Distribution, decay: float) -> bool:
     """Whether E exp(decay W) is infinite, from the hazard rate far out in the tail."""
     amounts = work.quantile(_DEPTHS, upper=True)
+    if work.sf(amounts[-1:])[0] > 2 * _DEPTHS[-1]:  # beyond the range in which quantiles are sought
+        return True
     if not np.allclose(work.sf(amounts), _DEPTHS, rtol=1e-3, atol=0):
         raise UnsupportedError(
             "the tail of the repeated work is not known far enough to tell whether its mean is finite"

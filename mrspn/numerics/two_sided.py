@@ -14,7 +14,9 @@ from scipy import special
 from mrspn.numerics.arrays import Array
 
 VARIANTS = 3
-DEPTH = 36.0  # the logarithm of the precision of doubles
+DEPTH = 32.0  # the logarithm of the accuracy of the filter
+_DAMPING = 28.8  # σ times the period
+_SHORTER = 0.7
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,15 +35,17 @@ class TwoSidedRule:
 def two_sided_rule(low: float, high: float, fineness: float, depth: float = DEPTH) -> TwoSidedRule:
     """For arguments from `low` to `high`. With the `fineness` 1 the variants just fail to see the jump at 0."""
     period, sharpness = 4 * high, 2 * math.sqrt(depth)
-    terms = 2 * math.ceil(fineness * sharpness**2 * period / (2 * math.pi * low))
+    terms = math.ceil(fineness * sharpness**2 * period / (2 * math.pi * low) / _SHORTER)
     harmonics = np.arange(1 - terms, terms)
-    whole, half = (special.erfc((np.abs(harmonics) / length - 0.5) * sharpness) / 2 for length in (terms, terms / 2))
-    whole[terms - 1] = half[terms - 1] = 1
+    whole, shorter = (
+        special.erfc((np.abs(harmonics) / length - 0.5) * sharpness) / 2 for length in (terms, _SHORTER * terms)
+    )
+    whole[terms - 1] = shorter[terms - 1] = 1
     # The band turned by a right angle shows a jump, at whose midpoint all lengths agree.
-    turned = whole + 1j * np.sign(harmonics) * (whole - half)
-    return TwoSidedRule((0.8 * DEPTH + 2j * math.pi * harmonics) / period, np.array([whole, half, turned]) / period)
+    turned = whole + 1j * np.sign(harmonics) * (whole - shorter)
+    return TwoSidedRule((_DAMPING + 2j * math.pi * harmonics) / period, np.array([whole, shorter, turned]) / period)
 
 
 def spread_of_variants(values: Array) -> Array:
     """The error of the first variant, along axis 0."""
-    return 3 * np.abs(values[1:] - values[0]).sum(axis=0)
+    return 5 * np.abs(values[1:] - values[0]).sum(axis=0)

@@ -7,19 +7,20 @@ these two.
 """
 
 from abc import abstractmethod
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 from numpy.polynomial import chebyshev
 
 from mrspn.kernels.transform import Transform
-from mrspn.numerics.arrays import Array
+from mrspn.numerics.arrays import EPS, Array, chunks
 from mrspn.solvers.euler import invert, time_groups
-from mrspn.solvers.interface import Estimate, Problem, keep_better
+from mrspn.solvers.interface import Estimate, Problem, allowed_error, keep_better
 
 _AT_CORNER = 1e-13
 _NODES = 14
-_MARGINS = (1 / 24, 1 / 96, 1 / 384, 1 / 1536)  # between a corner and the nodes, as a share of the gap to the next
+_MARGINS = (1 / 16, 1 / 64, 1 / 256, 1 / 1024)  # between a corner and the nodes, as a share of the gap to the next
 _WINDOW = 12  # margins that the nodes span
 _HIGHEST = 1e6  # frequency times time; beyond it phases lose too many digits
 _FIRST_TERMS = 1500
@@ -49,13 +50,14 @@ def invert_at_corners(transform: CorneredTransform, problem: Problem, before: bo
     def is_open() -> Array:
         return ~(best.errors <= problem.allowed(best.values)).all(axis=1)
 
+    is_hopeless = np.zeros(len(gaps), dtype=bool)  # for a longer series
     for margin in _MARGINS:
-        rows = np.flatnonzero(is_open() & (distances < min(margin, 1 / 300) * gaps))
-        rows = rows[400 * problem.times[rows] / (margin * gaps[rows]) * transform.seconds < problem.effort]
+        is_affordable = 300 * problem.times / (margin * gaps) * transform.seconds < problem.effort / 2
+        rows = np.flatnonzero(is_open() & is_affordable & (distances < min(margin, 1 / 300) * gaps))
         if len(rows):
             sides = _Sides(transform, problem.at(rows), corners[nearest[rows]], gaps[rows], margin)
-            keep_better(best, rows, *sides.values(before))
-    rows = np.flatnonzero(is_open() & ((distances > 1e-5 * problem.times) | ~np.isfinite(best.errors).all(axis=1)))
+            is_hopeless[rows] |= keep_better(best, rows, *sides.values(before)).any(axis=1)
+    rows = np.flatnonzero(is_open() & ~(is_hopeless & (distances < 1e-4 * problem.times)))
     if len(rows) and quick < problem.effort:
         longer = invert(transform, problem.at(rows))
         keep_better(best, rows, longer.values, longer.errors)
@@ -79,9 +81,10 @@ class _Sides:
         values, errors = _extrapolated(*samples, np.maximum(signs * offsets[rows], 0) / self._margins[rows])
         left, left_errors = values[: len(offsets)], errors[: len(offsets)]
         left_errors[self._margins * self._transform.layer_rate > 3] = np.inf
-        for row in np.flatnonzero((offsets > 0) | ((offsets == 0) & (not before))):
-            jump, error = _jump(self._transform, self._corners[row], self._gaps[row])
-            left[row], left_errors[row] = left[row] + jump, left_errors[row] + error
+        past = np.flatnonzero(((offsets > 0) | ((offsets == 0) & (not before))) & self._transform.has_jumps)
+        for own in (past[group] for group in time_groups(self._corners[past])):
+            jumps = _jumps(self._transform, self._corners[own], self._gaps[own], self._problem)
+            left[own], left_errors[own] = left[own] + jumps.values, left_errors[own] + jumps.errors
         at_corner = _extrapolated(*(part[len(offsets) :] for part in samples), np.zeros(len(later)))[0]
         left_errors[later] += errors[len(offsets) :] + 2 * np.abs(at_corner - left[later])
         left[later] = values[len(offsets) :]
@@ -109,16 +112,31 @@ def _extrapolated(samples: Array, sample_errors: Array, distances: Array) -> tup
     return np.take_along_axis((weights @ samples)[:, :-2], best, 1)[:, 0], np.take_along_axis(errors, best, 1)[:, 0]
 
 
-def _jump(transform: CorneredTransform, corner: float, gap: float) -> tuple[Array | float, Array | float]:
-    if not transform.has_jumps:
-        return 0.0, 0.0
-    times, widths = np.array([corner]), np.array([gap / 8])
-    highest = max(_HIGHEST / corner, 4000 / gap)
-    bands = [local_spectrum(transform, times, widths, highest / 4**step) for step in (2, 1, 0)]
-    low, middle, high = (band[0].real for band, _ in bands)
+def _jumps(transform: Transform, corners: Array, gaps: Array, problem: Problem) -> Estimate:
+    """What is not the jump fades as powers of the frequency: slowly, if a density is infinite at the corner."""
+    frequencies = max(_HIGHEST / corners[-1], 2e4 / gaps.min()) / 2.5 ** np.arange(9)
+    bands = [local_spectrum(transform, corners, gaps / 8, frequency) for frequency in frequencies[:3]]
+    (high, middle, low), noise = (band.real for band, _ in bands), bands[0][1]
     coarse, fine = np.abs(middle - low), np.abs(high - middle)
-    ratio = np.clip(fine / np.maximum(coarse, 1e-300), 0.1, 0.8)
-    return high, 3 * fine * ratio / (1 - ratio) + bands[-1][1][0]
+    ratio = np.clip(fine / np.maximum(coarse, 1e-300), 0.2, 0.9)
+    best = Estimate(high.copy(), 3 * fine * ratio / (1 - ratio) + noise, "")
+    if (best.errors > allowed_error(high, problem.tol) / 4).any():
+        lower = frequencies[3:][frequencies[3:] * gaps.min() > 100]
+        bands += [local_spectrum(transform, corners, gaps / 8, frequency) for frequency in lower]
+        for column in _shanks(np.array([band.real for band, _ in bands[::-1]])):
+            changes = np.abs(np.diff(column[-3:], axis=0)).sum(axis=0)
+            keep_better(best, slice(None), column[-1], 4 * changes + 10 * noise)
+    return best
+
+
+def _shanks(sequence: Array) -> Iterator[Array]:
+    """The sequence without one geometric term, without two and so on, by Wynn's epsilon algorithm."""
+    older, old = np.zeros((len(sequence) + 1, *sequence.shape[1:])), sequence
+    for step in range(1, len(sequence) - 2):
+        with np.errstate(all="ignore"):
+            older, old = old, older[1:-1] + 1 / np.diff(old, axis=0)
+        if step % 2 == 0:
+            yield np.where(np.isfinite(old), old, np.nan)
 
 
 def local_spectrum(transform: Transform, times: Array, widths: Array, frequency: float) -> tuple[Array, Array]:
@@ -128,7 +146,11 @@ def local_spectrum(transform: Transform, times: Array, widths: Array, frequency:
     offsets = np.arange(-count, count + 1) * 2 * np.pi / period
     s = damping + 1j * (frequency + offsets)
     values, noise = transform(s)
-    windows = np.exp(-((widths[:, None] * offsets) ** 2) / 2)
-    weights = windows / windows.sum(axis=1, keepdims=True) * s * np.exp(np.outer(times, s))
-    jitter = noise + 2e-16 * frequency * times.max() * np.abs(values)
-    return weights @ values, 3 * np.sqrt(np.abs(weights) ** 2 @ jitter**2)
+    jitter = noise + EPS * frequency * times.max() * np.abs(values)
+    bands, rounding = [], []
+    for part in chunks(len(times), len(s)):
+        windows = np.exp(-((widths[part, None] * offsets) ** 2) / 2)
+        weights = windows / windows.sum(axis=1, keepdims=True) * s * np.exp(np.outer(times[part], s))
+        bands.append(weights @ values)
+        rounding.append(3 * np.sqrt(np.abs(weights) ** 2 @ jitter**2))
+    return np.vstack(bands), np.vstack(rounding)

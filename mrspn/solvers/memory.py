@@ -53,8 +53,8 @@ def invert_ever_finer(
         seconds = _SHORTEST_SERIES * len(time_groups(problem.times[rows])) * transform.seconds
         if doubling and seconds > problem.effort / 2:
             break
-        if seconds > 15 * problem.effort:
-            raise UnsupportedError(f"inverting the transform would take about {seconds / 60:.0f} minutes")
+        if seconds > 5 * problem.effort:
+            raise UnsupportedError("inverting the transform would take minutes")
         own = replace(
             problem.at(rows), rewards=transform.rewards, averaged=np.tile(problem.averaged, transform.variants)
         )
@@ -89,7 +89,7 @@ def long_run(process: NestedProcess, rewards: Rewards, is_total: Array, tol: flo
             tables, noise, _ = kernel(Discounts(nothing, nothing))
         found = [_of_chain(kernel, table, rewards.columns, is_total, tol, noise[0]) for table in tables]
         values, errors = found[0].values, found[0].errors
-        inner = 3 * sum((distance(values, other.values) for other in found[1:]), np.zeros(len(values)))
+        inner = spread_of_variants(np.array([distance(values, other.values) for other in found]))
         if not (inner > np.maximum(allowed_error(values, tol) / 4, errors)).any() or kernel.seconds() > _STEADY_SECONDS:
             break
     return Estimate(values, errors + inner, METHOD)

@@ -83,7 +83,9 @@ class NestedTransform(DelayedTransform):
             np.empty((len(s), self.rewards.columns), dtype=complex),
             np.empty((len(s), self.rewards.columns)),
         )
-        for part in chunks(len(s), kernel.variants * layout.nodes * layout.width + int(3e6 * self.seconds), 500_000):
+        for part in chunks(
+            len(s), kernel.variants * layout.nodes * layout.width + min(int(3e6 * self.seconds), 5000), 500_000
+        ):
             report("evaluating the transform", part.start, len(s))
             table, misplaced, discounts = kernel(Discounts(s[part], s[part]))
             rows = table[:, kernel.outer]
