@@ -72,17 +72,29 @@ class PeriodKernel:
         if not self.finishes:
             assert isinstance(self.flow, DiagonalFlow)
             return 1 / (s[:, None, None] + self.flow.rates)
-        laws, basis = self._factors
         result = np.zeros((len(s), *self.shape), dtype=s.dtype)
-        for batch in chunks(len(s), len(basis), 200_000):
-            quadrature = panels.laplace_weights(self.edges, s[batch])
-            for part in np.flatnonzero(laws.any(axis=1)):
-                weighted = quadrature * laws[part]
-                result[batch, part] = np.ascontiguousarray(weighted.real) @ basis
-                if np.iscomplexobj(s):
-                    result[batch, part] += 1j * (np.ascontiguousarray(weighted.imag) @ basis)
+        for batch in chunks(len(s), panels.ORDER * len(self.edges), 400_000):
+            result[batch] = self._transform_of_densities(s[batch])
             if with_atoms:
                 result[batch] += np.tensordot(np.exp(-np.outer(s[batch], self.atoms[0])), self.atoms[1], 1)
+        return result
+
+    def _transform_of_densities(self, s: Array) -> Array:
+        """Near 0, exp(-s u) is one polynomial across many narrow panels, and far out it is nothing."""
+        edges, (laws, basis) = self.edges, self._factors
+        first = int(np.searchsorted(edges * np.abs(s).max(), 8, side="right")) - 1 if len(s) > 2 * panels.ORDER else 0
+        last = max(first, min(int(np.searchsorted(edges * s.real.min(), 120)) if s.real.min() > 0 else len(edges), len(edges) - 1))
+        near, far = slice(first * panels.ORDER), slice(first * panels.ORDER, last * panels.ORDER)
+        quadrature = panels.laplace_weights(edges[first : last + 1], s)
+        result = np.zeros((len(s), *self.shape), dtype=s.dtype)
+        if first:
+            ages, merged = panels.merged_rule(edges[: first + 1])
+            result += np.tensordot(np.exp(-np.outer(s, ages)), (merged[:, None] * laws[:, near]) @ basis[near], 1)
+        for part in np.flatnonzero(laws.any(axis=1)):
+            weighted = quadrature * laws[part, far]
+            result[:, part] += np.ascontiguousarray(weighted.real) @ basis[far]
+            if np.iscomplexobj(s):
+                result[:, part] += 1j * (np.ascontiguousarray(weighted.imag) @ basis[far])
         return result
 
     def whole(self) -> Array:

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.polynomial import legendre
 from scipy import sparse
 from scipy.special import exprel
 
@@ -97,12 +96,6 @@ def _merged_below(table: panels.Piecewise, age: float) -> panels.Piecewise:
     count = int(np.searchsorted(table.edges, age)) - 1
     if count < 2:
         return table
-    ages, weights = panels.nodes(table.edges[:count], table.edges[1 : count + 1])
-    width, degrees = table.edges[count], np.arange(panels.ORDER)
-    moments = np.einsum(
-        "pn,pnd,pnc->dc", weights, legendre.legvander(2 * ages / width - 1, degrees[-1]), table.values[:count]
-    )
-    values = legendre.legvander(panels.gauss(panels.ORDER)[0], degrees[-1]) @ (
-        moments * (2 * degrees[:, None] + 1) / width
-    )
+    masses = panels.merged_rule(table.edges[: count + 1])[1] @ table.values[:count].reshape(count * panels.ORDER, -1)
+    values = masses / panels.nodes(table.edges[:1], table.edges[count : count + 1])[1].T
     return panels.Piecewise(np.append(0.0, table.edges[count:]), np.concatenate([values[None], table.values[count:]]))

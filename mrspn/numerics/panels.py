@@ -95,7 +95,14 @@ def laplace_weights(edges: Array, s: Array) -> Array:
     result[~slow & ~fast] = np.exp(-z[~slow & ~fast][:, None] * (fine_points + 1)) @ interpolation
     result[fast] = _legendre_moments(z[fast]).T @ to_series
     result *= (np.exp(-s[:, None] * edges[:-1]) * (np.diff(edges) / 2))[..., None]
-    return result.reshape(len(s), -1)
+    return result.reshape(len(s), z.shape[1] * ORDER)
+
+
+def merged_rule(edges: Array) -> tuple[Array, Array]:
+    """The Gauss nodes x of all panels taken as one, and W with ∫ p f = Σ p(x_k) W[k, node] f(node) for polynomials p."""
+    points, weights = (values.ravel() for values in nodes(edges[:-1], edges[1:]))
+    lagrange = legendre_basis(2 * (points - edges[0]) / (edges[-1] - edges[0]) - 1, ORDER) @ gauss(ORDER)[2]
+    return nodes(edges[:1], edges[-1:])[0][0], lagrange.T * weights
 
 
 def _legendre_moments(z: Array) -> Array:

@@ -27,13 +27,13 @@ def transient(problem: Problem) -> Estimate:
     inversion = _inversion_seconds(problem)
     choice.attempt(stepping, choice.affordable(stepping, max(_CHEAP_SECONDS, inversion)))
     if inversion < problem.effort or not choice.is_affordable(stepping, inversion):
-        choice.attempt(euler, choice.open(inversion), effort=max(1.0, 2 * inversion))
+        choice.attempt(euler, choice.open(inversion), effort=max(3.0, 8 * inversion))
     # What follows costs more. The first rule that applies to the open times usually settles them.
     if choice.is_affordable(stepping, 2 * _seconds(collocation, problem)):
         choice.attempt(stepping, choice.affordable(stepping, problem.effort))
     choice.attempt(collocation, choice.open(_seconds(collocation, problem)))
     choice.attempt(stepping, choice.affordable(stepping, problem.effort * (1 if problem.process.size < 200 else 100)))
-    choice.attempt(euler, choice.open(np.inf), again=True)
+    choice.attempt(euler, choice.open(np.inf), effort=2 * problem.effort, again=True)
     if len(choice.open(np.inf)):
         choice.attempt(method_named("trapezoid"), choice.open(np.inf))
     return choice.result()

@@ -34,7 +34,8 @@ def transform_of(problem: Problem) -> Iterator[RenewalTransform]:
 
 def transient(problem: Problem) -> Estimate:
     with transform_of(problem) as transform:
-        return invert(transform, problem)
+        # A time on a jump would use up any effort, for nothing.
+        return invert(transform, replace(problem, effort=problem.effort / 4))
 
 
 def time_groups(times: Array) -> list[Array]:
@@ -75,4 +76,4 @@ def invert(transform: Transform, problem: Problem) -> Estimate:
 
 def yardstick(transform: Transform, problem: Problem) -> Estimate:
     """A tighter inversion, against which methods that cannot see their own error near a kink are measured."""
-    return invert(transform, replace(problem, tol=problem.tol / 4, effort=problem.effort / 4))
+    return invert(transform, replace(problem, tol=problem.tol / 4, effort=problem.effort / 8))

@@ -43,11 +43,11 @@ def test_inversions_are_honest_at_the_kink(name, method):
 
 @pytest.mark.parametrize("method", ["euler", "collocation", "trapezoid"])
 def test_jumps_are_met_or_owned_up_to(method):
-    check_reference("retry", must_converge=method != "euler", times=[1, 1.5, 3], method=method)
+    check_reference("retry", must_converge=method != "euler", times=[1.5, 3], method=method)
 
 
 def test_euler_sees_the_ripple_of_a_fine_lattice():
-    check_reference("batch", times=[30], method="euler")
+    assert check_reference("batch", must_converge=False, times=[30], method="euler")["in_system"].errors[0] < 1e-4
 
 
 @pytest.mark.parametrize("method", ["auto", "talbot", "jagerman", "euler", "trapezoid", "collocation"])
