@@ -141,12 +141,18 @@ class PoissonFlow(Flow):
         return np.append(edges[edges < span], span)
 
     def apply(self, weights: Array, rows: Array) -> Array:
-        result = np.zeros((len(weights), *rows.shape), dtype=np.result_type(weights, rows))
-        columns, backwards = rows.T, self._step.T
+        columns = np.ascontiguousarray(rows.T)
+        result = np.zeros((len(weights), *columns.shape), dtype=np.result_type(weights, rows))
+        term = np.empty_like(result[0])
         for n in range(self.size):
-            columns = backwards @ columns if n else columns
-            result += weights[:, :, n, None] * columns.T
-        return result
+            columns = self._backwards @ columns if n else columns
+            for total, weight in zip(result, weights[:, :, n], strict=True):
+                total += np.multiply(columns, weight, out=term)
+        return result.transpose(0, 2, 1)
+
+    @cached_property
+    def _backwards(self) -> Sparse:
+        return self._step.T
 
     def _powers(self) -> Iterator[Sparse]:
         states = self._step.shape[0]

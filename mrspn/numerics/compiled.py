@@ -50,7 +50,7 @@ def _compile(function: Callable[..., Any], allocates: bool) -> Callable[..., Any
     from numba.extending import register_jitable
 
     while _unregistered:
-        register_jitable(error_model="numpy")(_unregistered.pop())
+        register_jitable(error_model="numpy", forceinline=True)(_unregistered.pop())
     options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": allocates}
     try:
         return numba.njit(cache=True, **options)(function)

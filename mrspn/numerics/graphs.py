@@ -20,8 +20,13 @@ def reachable(graph: Sparse, sources: Array) -> Array:
     return mask[:size]
 
 
-def closed_classes(graph: Sparse) -> Array:
-    """For each node the number of the closed class that it lies in, or -1 if it is transient."""
+def closed_classes(graph: Sparse, backwards: Sparse | None = None) -> Array:
+    """For each node the number of the closed class that it lies in, or -1 if it is transient.
+
+    With the transposed graph at hand, two searches recognise a single class much sooner.
+    """
+    if backwards is not None and all(reachable(either, np.zeros(1, dtype=int)).all() for either in (backwards, graph)):
+        return np.zeros(graph.shape[0], dtype=np.int32)
     if not graph.has_canonical_format and _has_repeated_arcs(graph):
         graph = graph.copy()
         graph.sum_duplicates()  # SciPy's search for components can loop for ever on repeated arcs

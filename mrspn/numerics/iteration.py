@@ -1,137 +1,189 @@
-"""Stationary vectors of large chains: Gauss-Seidel sweeps under Anderson acceleration."""
+"""The positive fixed point of a map that is known up to scale, with a bound on the error of every entry.
 
-from collections.abc import Callable, Iterator
+Changes are measured as max |Δx| / (x + floor), for x with sum 1: entries above the floor keep their relative accuracy,
+and the floor is lowered until it is beneath all that matters.
+
+A small change per step is not a small error: probability may be in the wrong place and leave it only slowly. So a
+second run starts from the solution with every entry disturbed at random, and has to find its way back. The largest
+ratio of its distance to its change per step, times a margin, turns the last change of the first run into an error. A
+slow mode of any size takes up some of the disturbance and holds it. If the runs do not meet, the error is infinite.
+"""
+
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from mrspn.numerics.arrays import EPS, Array, Sparse
-from mrspn.numerics.compiled import Loop
+from mrspn.numerics.arrays import EPS, Array, chunks
+from mrspn.numerics.compiled import helper, lean_loop
 from mrspn.numerics.progress import report
 
-_MEMORY = 12
-_MAX_STEPS = 1500
-_PATIENCE = 100  # steps without halving the residual before giving up
-_SMALLEST = 1e-40  # entries below this are not followed
+TINY = 1e-250  # entries are held above this, so that none is ever zero
+_MEMORY = 8
+_BLOCK = 16_384  # entries that are worked on while they are in the cache
+_NOISE = 16 * EPS  # of one step
+_MARGIN = 10.0
+_DISTURBANCE = 0.1
+_MISSED = 3e-3  # about the chance that a slow mode takes up too little of the disturbance to be seen
+_ROUGH = 1e-3
+_BEST_POSSIBLE = 1e-12  # no other method would do much better
 
-
-@Loop
-def _sweep(starts: Array, targets: Array, rates: Array, stay: Array, inflow: Array, times: Array) -> None:
-    for state in range(len(stay)):
-        time = inflow[state] * stay[state]
-        inflow[state] = 0.0
-        times[state] += time
-        for arc in range(np.uint64(starts[state]), np.uint64(starts[state + 1])):
-            inflow[np.uint64(targets[arc])] += time * rates[arc]
-
-
-def gauss_seidel(rates: Sparse, stay: Array, inflow: Array, sweeps: int) -> tuple[Array, Array]:
-    """Push `inflow` through the states in order, `sweeps` times; return the flow left over and the time spent.
-
-    This is Gauss-Seidel on the rows of `rates` as they are stored, so the matrix is never transposed.
-    """
-    inflow, times = inflow.copy(), np.zeros(len(stay))
-    for _ in range(sweeps):
-        _sweep(rates.indptr, rates.indices, rates.data, stay, inflow, times, compiled=True)
-    return inflow, times
-
-
-Step = Callable[[Array], tuple[Array, Array]]  # a linear map's image of a point, and the solution that it stands for
+Step = Callable[[Array], Array]
 
 
 @dataclass(frozen=True)
-class Iterate:
-    point: Array
-    solution: Array  # with sum 1
-    residual: float  # in the 1-norm, relative to the point
+class Goal:
+    """Some sums of entries with non-negative weights are wanted to the relative accuracy `tol`.
 
-
-def anderson(step: Step, point: Array) -> Iterator[Iterate]:
-    """Approximations to the fixed point of `step`, until they stop improving.
-
-    The next point is the combination of the last images whose residual is least (Walker and Ni 2011).
+    Given a rough solution, `reach` is the largest ratio of such a sum's total weight to its value.
     """
-    image_changes, residual_changes = np.empty((2, _MEMORY, len(point)))
-    gram = np.zeros((_MEMORY, _MEMORY))
-    last, best, best_at = None, np.inf, 0
-    for count in range(_MAX_STEPS):
-        image, solution = step(point)
-        residual = image - point
-        size = float(np.abs(residual).sum() / np.abs(point).sum())
-        yield Iterate(image, solution / solution.sum(), size)
-        if size < best / 2:
-            best, best_at = size, count
-        if not size > 2 * EPS or count - best_at > (_PATIENCE if best > 1e-14 else 5):
+
+    tol: float
+    reach: Callable[[Array], float]
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """`values` have the sum 1, and each is within `error` times (value + `floor`) of the truth."""
+
+    values: Array
+    floor: float
+    error: float
+    is_enough: bool  # it meets the goal, as far as rounding lets it
+
+    @property
+    def errors(self) -> Array:
+        return self.error * (self.values + self.floor)
+
+
+@helper
+def _log_ratio(a: float, b: float) -> float:
+    """Nearly log(a / b) where they are close, and never beyond ±2."""
+    return 2 * (a - b) / (a + b)
+
+
+@lean_loop
+def _differences(
+    point: Array, image: Array, last: Array, floor: float, residual: Array, moved: Array, step: Array
+) -> None:
+    for i in range(len(point)):
+        new = _log_ratio(image[i] + floor, point[i] + floor)
+        moved[i], step[i], residual[i] = _log_ratio(image[i], last[i]), new - residual[i], new
+
+
+@lean_loop
+def _products(history: Array, slot: int, residual: Array, products: Array) -> None:
+    """Of each row of `history` with the row `slot` and with `residual`, summed in double precision."""
+    for k in range(_MEMORY):
+        products[0, k] = products[1, k] = 0.0
+    for i in range(len(residual)):
+        step, new = np.float64(history[slot, i]), np.float64(residual[i])
+        for k in range(_MEMORY):
+            products[0, k] += history[k, i] * step
+            products[1, k] += history[k, i] * new
+
+
+@lean_loop
+def _move(image: Array, history: Array, mix: Array, point: Array) -> None:
+    for i in range(len(image)):
+        move = np.float32(0)
+        for k in range(_MEMORY):
+            move += mix[k] * history[k, i]
+        limited = np.float64(min(max(move, -1), 1))
+        point[i] = image[i] * (2 - limited) / (2 + limited)
+
+
+class Anderson:
+    """The next point is the combination of the last images whose change is least (Walker and Ni 2011).
+
+    Images are combined by their logarithms, which keeps them positive. Single precision is enough for the history,
+    since it holds differences only.
+    """
+
+    def __init__(self, step: Step, start: Array, floor: float, patience: int) -> None:
+        """The run gives up when `patience` steps have not gained a digit."""
+        self._step, self._floor, self._patience = step, floor, patience
+        self._point = self._image = self.best = start / start.sum()
+        self.change = self._milestone = np.inf  # `change` is that of the step that gave `best`
+        self._steps = self._idle = 0
+        self._residual = np.zeros(len(start), dtype=np.float32)
+        self._image_steps, self._residual_steps = np.zeros((2, _MEMORY, len(start)), dtype=np.float32)
+        self._gram = np.zeros((_MEMORY, _MEMORY))
+
+    @property
+    def is_stuck(self) -> bool:
+        return self.change <= _NOISE or self._idle >= (self._patience if self.change > 1e-13 else 4)
+
+    def advance_to(self, change: float) -> None:
+        while self.change > change and not self.is_stuck:  # a run that is not stuck keeps gaining digits
+            self.advance()
+            report("iterating to the steady state", -np.log10(self.change + EPS), -np.log10(change + EPS))
+
+    def advance(self) -> None:
+        image = self._step(self._point)
+        image *= 1 / image.sum()
+        slot = max(self._steps - 1, 0) % _MEMORY  # the first step has no difference, and the second overwrites it
+        rows = self._residual, self._image_steps[slot], self._residual_steps[slot]
+        _differences(self._point, image, self._image, self._floor, *rows, compiled=True)
+        change = float(max(self._residual.max(), -self._residual.min()))
+        self._image, self._steps, self._idle = image, self._steps + 1, self._idle + 1
+        if not np.isfinite(change):
+            self._idle = self._patience
             return
-        point = image
-        if last is not None:
-            slot, used = (count - 1) % _MEMORY, min(count, _MEMORY)
-            np.subtract(image, last[0], out=image_changes[slot])
-            np.subtract(residual, last[1], out=residual_changes[slot])
-            gram[slot, :used] = gram[:used, slot] = residual_changes[:used] @ residual_changes[slot]
-            norms = np.sqrt(gram.diagonal()[:used]) + 1e-150
-            cosines = gram[:used, :used] / norms / norms[:, None]
-            mix = np.linalg.lstsq(cosines, residual_changes[:used] @ residual / norms, rcond=1e-13)[0] / norms
-            point = image - mix @ image_changes[:used]
-        last = image, residual
+        if change < self.change:
+            self.best, self.change = image, change
+        if change < self._milestone / 10:
+            self._milestone, self._idle = change, 0
+        self._point = self._extrapolated(slot) if self._steps > 1 else image
+
+    def _extrapolated(self, slot: int) -> Array:
+        products, point = np.empty((2, _MEMORY)), np.empty_like(self._image)
+        _products(self._residual_steps, slot, self._residual, products, compiled=True)
+        self._gram[slot] = self._gram[:, slot] = products[0]
+        norms = np.sqrt(self._gram.diagonal()) + 1e-150
+        mix = np.linalg.lstsq(self._gram / norms / norms[:, None], products[1] / norms, rcond=1e-12)[0] / norms
+        mix[self._gram.diagonal() == 0] = 0
+        _move(self._image, self._image_steps, mix.astype(np.float32), point, compiled=True)
+        point *= 1 / point.sum()
+        return point
 
 
-class FixedPoint:
-    """The fixed point of `step`, with a bound on its error in the 1-norm and one on each entry's relative error.
+def fixed_point(step: Step, start: Array, goal: Goal, patience: int) -> Solution:
+    """`step` maps positive vectors to new positive vectors. See `Anderson` for `patience`."""
+    floor = 0.01 / len(start)
+    while True:  # the floor falls by a factor of 1000 or more, down to TINY
+        run = Anderson(step, start, floor, patience)
+        run.advance_to(_ROUGH)
+        start, reach = run.best, goal.reach(run.best)
+        if floor * reach <= 10 or run.change > _ROUGH or floor < 1e20 * TINY:
+            break
+        floor = max(0.01 / reach, TINY)
+    wanted = 0.8 * goal.tol / (2 + floor * reach)
+    run.advance_to(min(wanted, 1e-7) / _MARGIN)
+    amplification = _amplification(run, step, floor, patience) if run.change < 1e-7 else np.inf
+    if np.isfinite(amplification):
+        run.advance_to(wanted / amplification)
+    rounding = 4 * EPS * np.sqrt(len(start))
+    error = amplification * max(run.change, _NOISE) + rounding
+    return Solution(run.best, floor, error, error <= max(wanted, _BEST_POSSIBLE) + rounding)
 
-    A small residual is not a small error. The ratio between them is measured on a second run from an unrelated
-    start, whose true error is known from the first. In a nearly decomposable chain the two runs stall at different
-    points, and the ratio shows it.
-    """
 
-    def __init__(self, step: Step, support: Array) -> None:
-        self._step, self._run = step, anderson(step, support / support.sum())
-        self._best = next(self._run)
-        self._advance(1e-9)
-        self._amplification, self.relative_error = 10.0, np.inf
-        start = support * np.random.default_rng(0).random(len(support)) ** 8
-        for probe in anderson(step, start / start.sum()):
-            distance = float(np.abs(probe.solution - self.solution).sum())
-            report("checking the steady state", -np.log10(distance + 1e-300))
-            self._amplification = max(self._amplification, 3 * distance / max(probe.residual, self._best.residual, EPS))
-            if distance < min(1e-5, 0.02 / np.sqrt(len(start))):  # well under what the start puts into a slow mode
-                break
-
-    @property
-    def solution(self) -> Array:
-        return self._best.solution
-
-    @property
-    def error(self) -> float:
-        return min(2.0, self._amplification * max(self._best.residual, 4 * EPS), 2 * self.relative_error)
-
-    def refine(self, error: float) -> None:
-        self._advance(error / self._amplification)
-
-    def refine_small_entries(self, relative_error: float) -> None:
-        """Plain steps, which keep signs, find each entry's magnitude; Anderson then works on the scaled problem."""
-        scale = np.abs(self._best.point)
-        for _ in range(_PATIENCE):
-            previous, scale = scale, np.abs(self._step(scale)[0])
-            if (np.abs(scale - previous) <= scale / 2 + _SMALLEST).all():
-                break
-        divisor = np.maximum(scale, _SMALLEST)
-
-        def scaled_step(point: Array) -> tuple[Array, Array]:
-            image, solution = self._step(point * divisor)
-            return image / divisor, solution
-
-        for iterate in anderson(scaled_step, scale / divisor):
-            if iterate.residual * self._amplification < relative_error:
-                image = scaled_step(iterate.point)[0]
-                change = float((np.abs(image - iterate.point) / np.maximum(np.abs(image), 1e-3)).max())
-                if (found := self._amplification * max(change, 8 * EPS)) < self.relative_error:
-                    self._best = Iterate(iterate.point * divisor, iterate.solution, self._best.residual)
-                    self.relative_error = found
-                if found <= relative_error:
-                    break
-
-    def _advance(self, goal: float) -> None:
-        while self._best.residual > goal and (latest := next(self._run, None)) is not None:
-            self._best = min(self._best, latest, key=lambda iterate: iterate.residual)
-            report("iterating to the steady state", -np.log10(self._best.residual + 1e-300), -np.log10(max(goal, EPS)))
+def _amplification(run: Anderson, step: Step, floor: float, patience: int) -> float:
+    """How much larger than its change per step the error of a run may be."""
+    scale = run.best + floor
+    # However the entries are split in two, chance shifts the ratio of the two sums by at least this much.
+    shift = _DISTURBANCE / np.sqrt(12) * np.linalg.norm(scale) / scale.sum()
+    probe = Anderson(
+        step, run.best + _DISTURBANCE * scale * np.random.default_rng(0).random(len(scale)), floor, patience
+    )
+    largest = 1.0
+    while not (lagging := max(probe, run, key=lambda either: either.change)).is_stuck:
+        lagging.advance()
+        distance = max(
+            float(np.abs((probe.best[p] - run.best[p]) / scale[p]).max()) for p in chunks(len(scale), 1, _BLOCK)
+        )
+        report("checking the steady state", -np.log10(distance + EPS), -np.log10(_MISSED * shift))
+        largest = max(largest, distance / max(probe.change, run.change, _NOISE))
+        if distance < _MISSED * shift:
+            return _MARGIN * largest
+    return np.inf

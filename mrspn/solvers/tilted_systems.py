@@ -19,7 +19,9 @@ from mrspn.kernels.tilted import Coefficients
 from mrspn.numerics.arrays import EPS, Array, Sparse
 from mrspn.numerics.elimination import Elimination, TooMuchFill
 from mrspn.numerics.graphs import is_narrow
-from mrspn.numerics.iteration import FixedPoint, gauss_seidel
+from mrspn.numerics.iteration import TINY, Goal, Step, fixed_point
+from mrspn.numerics.matrices import submatrix
+from mrspn.numerics.sweeps import Chain
 from mrspn.statespace.absorption import HIT, Absorption
 from mrspn.statespace.process import Rewards
 
@@ -27,6 +29,7 @@ _ALWAYS_DIRECT = 3000
 _WELL_CONDITIONED = 2e4  # steps of the chain, each of which costs LU a rounding error
 _SWEEPS = 4
 _ITERATION_GOAL = 1e-11
+_PATIENCE = 200  # steps for a digit
 
 
 class TiltedSystem(ABC):
@@ -72,9 +75,9 @@ class TiltedSystems:
         return self._assemblies[kernels]
 
 
-def _signed(visits: Array, slack: float = 0.0) -> float:
+def _signed(visits: Array) -> float:
     total = float(np.abs(visits).sum())
-    return (1 if visits.min() > -slack * total else -1) / total if 0 < total < np.inf else -1e-300
+    return (1 if visits.min() > 0 else -1) / total if 0 < total < np.inf else -1e-300
 
 
 class Factorised(TiltedSystem):
@@ -147,52 +150,68 @@ def _by_lu(matrix: Sparse) -> tuple[Callable[[Array], Array], Array, float]:
 
 class _Iterated(TiltedSystem):
     """What leaks out starts anew from b. That is a stationary problem, which stays regular at the pole and however
-    rare the passage is; the leak then gives the scale."""
+    rare the passage is; the leak then gives the scale. Beyond the pole nothing is left to start anew, and only the sign
+    of the solution is right."""
 
     def __init__(self, s: float, found: Coefficients, members: Array) -> None:
         self._s, self._kernels, self._weights, self._members = s, found.kernels, found.weights, members
-        self._matrix, self.noise = None, 0.0
+        self._incoming, self.noise = None, 0.0
         if not self._kernels.process.inner.nnz:
-            self._matrix, stay = self._kernels.matrices(self._weights[0])
-            self._out, self._length = self._matrix @ (~members * 1.0), stay @ np.ones(len(members))
+            matrix, stay = self._kernels.matrices(self._weights[0])
+            self._incoming = submatrix(matrix, members, members).T.tocsr()
+            self._leaks = np.array([matrix @ (~members * 1.0), s * (stay @ np.ones(len(members)))])[:, members]
 
     def step(self, order: int, starts: Array) -> Array:
         return self._kernels.step(self._weights[order : order + 1], starts[None])[0]
 
-    def _advance(self, inflow: Array) -> tuple[Array, Array, float, float]:
-        """The flow that is left, the visits made, the flow into the ends, and the flow that the tilt adds."""
-        if self._matrix is not None:
-            inflow, visits = gauss_seidel(self._matrix, self._members * 1.0, inflow, _SWEEPS)
-            return inflow * self._members, visits, visits @ self._out, self._s * (visits @ self._length)
-        stay, fired = self._kernels.spread(self._weights[:1], inflow[None])
-        following = self._kernels.next_starts(stay, fired)[0]
-        return following * self._members, inflow, following[HIT:].sum(), self._s * stay.sum()
-
     def solve(self, sources: Array) -> Array:
-        sources = sources * self._members
-        if not (total := sources.sum()) > 0:
-            return sources
+        result, own = np.zeros(len(sources)), sources[self._members]
+        if not (total := own.sum()) > 0:
+            return result
+        cycle = self._by_products(own / total) if self._incoming is None else self._by_sweeps(own / total)
+        ones = np.ones(len(own))
+        widest = self._leak(ones)[0]
+        goal = Goal(_ITERATION_GOAL, lambda visits: len(own) + widest / (self._leak(visits)[0] + TINY))
+        found = fixed_point(lambda visits: (visits + 3 * cycle(visits)) / 4, ones, goal, _PATIENCE)  # damped
+        out, added = self._leak(found.values)
+        doubt = found.error * np.abs(self._leak(found.values + found.floor)).sum()
+        self.noise = max(self.noise, 2 * found.error + doubt / abs(out - added))
+        result[self._members] = found.values * (total / (out - added))
+        return result
 
-        def cycle(inflow: Array) -> tuple[Array, Array]:
-            left, visits, out, added = self._advance(inflow)
-            return (inflow + 3 * (left + (out - added) / total * sources)) / 4, visits  # damped against periodicity
+    def _by_sweeps(self, shares: Array) -> Step:
+        """The new starts come from one more state, which is refilled before each sweep."""
+        incoming = sparse.hstack([self._incoming, sparse.csr_array(shares[:, None])], format="csr")
+        incoming.resize(len(shares) + 1, len(shares) + 1)
+        chain, leak = Chain(incoming, np.ones(len(shares) + 1)), self._leaks[0] - self._leaks[1]
 
-        fixed = FixedPoint(cycle, self._members * 1.0)
-        fixed.refine(_ITERATION_GOAL / 100)
-        out, added, steepest = self._leak(fixed.solution)
-        error = fixed.error * (steepest + abs(added))
-        if not error < 10 * _ITERATION_GOAL * (out + abs(added)):
-            fixed.refine_small_entries(_ITERATION_GOAL)
-            out, added, steepest = self._leak(fixed.solution)
-            error = min(fixed.error * (steepest + abs(added)), fixed.relative_error * (out + abs(added)))
-        self.noise, self._slack = max(self.noise, 2 * error / abs(out - added)), fixed.error
-        return fixed.solution * (total / (out - added))
+        def cycle(visits: Array) -> Array:
+            visits = np.append(visits, 0.0)
+            for _ in range(_SWEEPS):
+                visits[-1] = max(visits[:-1] @ leak, 0.0)
+                chain.sweep(visits)
+            return visits[:-1]
 
-    def _leak(self, visits: Array) -> tuple[float, float, float]:
-        """The flow into the ends, the flow that the tilt adds, and about the most that one visit sends out."""
-        stay, fired = self._kernels.spread(self._weights[:1], visits[None])
-        out = self._kernels.next_starts(stay, fired)[0, HIT:].sum()
-        return out, self._s * stay.sum(), 1.0 if self._matrix is None else self._out.max()
+        return cycle
+
+    def _by_products(self, shares: Array) -> Step:
+        def cycle(visits: Array) -> Array:
+            following, out, added = self._next_period(visits)
+            return np.maximum(following + max(out - added, 0.0) * shares, TINY)
+
+        return cycle
+
+    def _next_period(self, visits: Array) -> tuple[Array, float, float]:
+        """The visits that follow, and `_leak`."""
+        starts = np.zeros((1, len(self._members)))
+        starts[0, self._members] = visits
+        stay, fired = self._kernels.spread(self._weights[:1], starts)
+        following = self._kernels.next_starts(stay, fired)[0]
+        return following[self._members], following[HIT:].sum(), self._s * stay.sum()
+
+    def _leak(self, visits: Array) -> tuple[float, float]:
+        """The flow into the ends, and the flow that the tilt adds."""
+        return self._next_period(visits)[1:] if self._incoming is None else tuple(self._leaks @ visits)
 
     def margin(self) -> float:
-        return _signed(self.solve(self._members * 1.0)[self._members], self._slack)
+        return _signed(self.solve(self._members * 1.0)[self._members])

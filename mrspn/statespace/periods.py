@@ -9,11 +9,12 @@ import numpy as np
 from scipy import sparse
 
 from mrspn.distributions.race import Finish, Race
-from mrspn.errors import InputError, UnsupportedError
+from mrspn.errors import InputError
 from mrspn.numerics.arrays import Array, Sparse, entries_of_rows, row_of_each_entry, starts_of
 from mrspn.numerics.graphs import reachable
 from mrspn.statespace.clocks import NO_CLOCKS
 from mrspn.statespace.overlap import describe_overlap
+from mrspn.statespace.policies import without_memory
 from mrspn.statespace.process import Ending, Period, Process
 from mrspn.statespace.reduced import ReducedGraph
 
@@ -30,9 +31,7 @@ class _Group:
 
 def build_process(graph: ReducedGraph, stopped: Array | None = None) -> Process:
     """The process of the net; in the markings `stopped` it stays for ever. Raises Overlap for a GSMP."""
-    for transition in graph.net.transitions:
-        if transition.delay and (transition.policy != "restart" or transition.speed.constant != 1):
-            raise UnsupportedError("this needs the policy restart and the speed 1", transition.origin)
+    graph = without_memory(graph, stopped)
     stopped = np.zeros(len(graph.markings), dtype=bool) if stopped is None else stopped
     running = np.where(stopped, NO_CLOCKS, graph.running)
     return _Builder(graph, stopped, running).process() if running.any() else _markov_chain(graph, stopped)

@@ -91,6 +91,11 @@ class Process:
         branchings = [(period.states.start, 1.0, ending.branching) for period, ending in self.endings]
         return summed([(0, 1.0, self.exits), (0, 1.0, self.inner), *branchings], self.size)
 
+    @cached_property
+    def backwards(self) -> Sparse:
+        """B transposed: row i holds the rates into the state i."""
+        return self.exits.T.tocsr()
+
     def restricted(self, keep: Array) -> "Process":
         """The process on a set of states that it cannot leave."""
         states, before = np.flatnonzero(keep), np.append(0, np.cumsum(keep))
@@ -131,11 +136,12 @@ class Rewards:
         return Rewards(self.rates[:, columns], impulses, self.cumulative[columns])
 
     def magnitudes(self) -> "Rewards":
-        return Rewards(abs(self.rates), [None if i is None else abs(i) for i in self.impulses], self.cumulative)
+        rates = self.rates if isinstance(self.rates, np.ndarray) and self.rates.min(initial=0) >= 0 else abs(self.rates)
+        return Rewards(rates, [None if i is None else abs(i) for i in self.impulses], self.cumulative)
 
     @cached_property
     def largest_rates(self) -> Array:
-        return dense(abs(self.rates).max(axis=0)).ravel()
+        return dense(self.magnitudes().rates.max(axis=0)).ravel()
 
     @cached_property
     def largest_impulses(self) -> Array:

@@ -89,7 +89,7 @@ def _search(net: Definition, rules: Rules, max_markings: int) -> ReachabilityGra
         found = PackedMarkings(layout, store.keys[: store.counts[FOUND]])
         _check_limits(net, found, store, max_markings)
         if len(found) >= next_check:
-            next_check *= 8
+            next_check *= 16
             if runaway := runaway_place(rules, found, store, max_markings):
                 raise _too_large(net, f"has more than {max_markings:,} markings", *runaway)
         if status == search.NEEDS_ROOM:

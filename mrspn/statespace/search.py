@@ -32,7 +32,7 @@ EMPTY = -1
 class Store(NamedTuple):
     counts: Array
     keys: Array  # marking, word
-    slots: Array  # an open-addressing table of marking numbers, at least twice as long as `keys`
+    slots: Array  # an open-addressing table of tagged marking numbers, at least twice as long as `keys`
     vanishing: Array
     starts: Array  # the first arc of each marking
     targets: Array
@@ -56,7 +56,7 @@ class Scratch(NamedTuple):
     stack: Array
     chosen: Array  # the transitions that can fire
     successors: Array
-    homes: Array
+    hashes: Array
     guesses: Array
 
 
@@ -76,10 +76,10 @@ def packing_of(rules: Rules, layout: Layout) -> Packing:
 def scratch_for(rules: Rules, layout: Layout) -> Scratch:
     count = len(rules.transitions)
     tokens, after = np.zeros((2, len(layout.places)), dtype=np.int64)
-    chosen, homes, guesses = np.zeros((3, count + 1), dtype=np.int64)
+    chosen, hashes, guesses = np.zeros((3, count + 1), dtype=np.int64)
     order = np.argsort(-rules.transitions[:, IMMEDIATE], kind="stable")
     successors = np.zeros((count, layout.words), dtype=np.int64)
-    return Scratch(order, tokens, after, np.zeros(len(rules.bytecode.codes) + 1), chosen, successors, homes, guesses)
+    return Scratch(order, tokens, after, np.zeros(len(rules.bytecode.codes) + 1), chosen, successors, hashes, guesses)
 
 
 @helper
@@ -90,6 +90,12 @@ def _hash(keys: Array, row: int) -> int:
         mixed = (mixed ^ (mixed >> 32)) * np.int64(-4658895280553007687)
         mixed ^= mixed >> 29
     return mixed  # type: ignore[return-value]
+
+
+@helper
+def _tag(hashed: int, mask: int) -> int:
+    """More of the hash, kept in the bits that a marking's number leaves free. It spares most visits to a wrong key."""
+    return hashed & 0x7FFFFFFF & ~mask
 
 
 @helper
@@ -181,27 +187,27 @@ def _number_successors(store: Store, scratch: Scratch, enabled: int, first_arc: 
     keys, slots, successors = store.keys, store.slots, scratch.successors
     words, mask, found = keys.shape[1], len(slots) - 1, store.counts[FOUND]
     for k in range(enabled):
-        scratch.homes[k] = _hash(successors, k) & mask
+        scratch.hashes[k] = _hash(successors, k)
     for k in range(enabled):
-        scratch.guesses[k] = slots[scratch.homes[k]]
+        scratch.guesses[k] = slots[scratch.hashes[k] & mask]
     for k in range(enabled):
-        slot = scratch.homes[k]
-        target = scratch.guesses[k] if scratch.guesses[k] != EMPTY else slots[slot]
-        while target != EMPTY:
-            word = 0
-            while word < words and keys[target, word] == successors[k, word]:
-                word += 1
-            if word == words:
-                break
+        slot, tag = scratch.hashes[k] & mask, _tag(scratch.hashes[k], mask)
+        entry = scratch.guesses[k] if scratch.guesses[k] != EMPTY else slots[slot]
+        while entry != EMPTY:
+            if entry ^ tag <= mask:
+                differences = 0
+                for word in range(words):
+                    differences |= keys[entry ^ tag, word] ^ successors[k, word]
+                if not differences:
+                    break
             slot = (slot + 1) & mask
-            target = slots[slot]
-        if target == EMPTY:
-            target = found
-            slots[slot] = found
+            entry = slots[slot]
+        if entry == EMPTY:
+            entry = slots[slot] = found | tag
             for word in range(words):
                 keys[found, word] = successors[k, word]
             found += 1
-        store.targets[first_arc + k], store.fired[first_arc + k] = target, scratch.chosen[k]
+        store.targets[first_arc + k], store.fired[first_arc + k] = entry ^ tag, scratch.chosen[k]
     store.counts[FOUND] = store.counts[HASHED] = found
 
 
@@ -211,10 +217,11 @@ def expand(rules: Rules, packing: Packing, scratch: Scratch, store: Store, until
     counts, keys, slots, fields = store.counts, store.keys, store.slots, packing.fields
     words, most = keys.shape[1], len(rules.transitions)
     for marking in range(counts[HASHED], counts[FOUND]):
-        slot = _hash(keys, marking) & (len(slots) - 1)
+        hashed, mask = _hash(keys, marking), len(slots) - 1
+        slot = hashed & mask
         while slots[slot] != EMPTY:
-            slot = (slot + 1) & (len(slots) - 1)
-        slots[slot] = marking
+            slot = (slot + 1) & mask
+        slots[slot] = marking | _tag(hashed, mask)
     counts[HASHED] = counts[FOUND]
 
     while counts[EXPANDED] < min(until, counts[FOUND]):
@@ -251,7 +258,7 @@ def expand(rules: Rules, packing: Packing, scratch: Scratch, store: Store, until
 
 @lean_loop
 def repeat(rules: Rules, scratch: Scratch, sequence: Array, rounds: int) -> int:
-    """Fire a sequence over and over from `scratch.tokens`, up to `rounds` times. Returns how often that went through."""
+    """Fire a sequence over and over from `scratch.tokens`, up to `rounds` times. Returns how often it could."""
     for done in range(rounds):
         for t in sequence:
             can_fire = False
