@@ -35,26 +35,20 @@ class PeriodKernel:
         else:
             self.flow = DiagonalFlow(exit_rates)
         self.shape = 1 + len(self.finishes), self.flow.size
+        self._merged: tuple[float, panels.Piecewise] | None = None
 
     @cached_property
     def edges(self) -> Array:
         return np.union1d(self.race.mesh(self.span), self.flow.mesh(self.span)) if self.span else np.array([0.0, 1.0])
 
     @cached_property
-    def _factors(self) -> tuple[Array, Array]:
-        """At the Gauss nodes: S and the densities by part, and the basis functions."""
-        ages = panels.nodes(self.edges[:-1], self.edges[1:])[0].ravel()
-        densities = [self.race.density_on(finish, self.edges) for finish in self.finishes]
-        basis = np.empty((len(ages), self.flow.size))
-        for part in chunks(len(ages), self.flow.size):
-            basis[part] = self.flow.basis(ages[part])
-        return np.array([self.race.sf(ages), *densities]), basis
-
-    @cached_property
     def table(self) -> panels.Piecewise:
         """The densities of all weights over the age, without the atoms."""
-        laws, basis = self._factors
-        values = laws.T[:, :, None] * basis[:, None, :]
+        ages = panels.nodes(self.edges[:-1], self.edges[1:])[0].ravel()
+        laws = np.column_stack([self.race.sf(ages), *(self.race.density_on(f, self.edges) for f in self.finishes)])
+        values = np.empty((len(ages), *self.shape))
+        for part in chunks(len(ages), self.flow.size):
+            values[part] = laws[part, :, None] * self.flow.basis(ages[part])[:, None, :]
         return panels.Piecewise(self.edges, values.reshape(len(self.edges) - 1, panels.ORDER, -1))
 
     @cached_property
@@ -72,30 +66,28 @@ class PeriodKernel:
         if not self.finishes:
             assert isinstance(self.flow, DiagonalFlow)
             return 1 / (s[:, None, None] + self.flow.rates)
-        result = np.zeros((len(s), *self.shape), dtype=s.dtype)
-        for batch in chunks(len(s), panels.ORDER * len(self.edges), 400_000):
-            result[batch] = self._transform_of_densities(s[batch])
-            if with_atoms:
-                result[batch] += np.tensordot(np.exp(-np.outer(s[batch], self.atoms[0])), self.atoms[1], 1)
+        table = self._table_for(s)
+        count = int(
+            np.searchsorted(table.edges[:-1] * max(0.0, s.real.min() if len(s) else 0), 120)
+        )  # the rest is damped away
+        values = table.values[:count].reshape(count * panels.ORDER, -1)
+        result = np.empty((len(s), *self.shape), dtype=s.dtype)
+        for batch in chunks(len(s), len(values) + len(self.atoms[0]), 200_000):
+            weights = panels.laplace_weights(table.edges[: count + 1], s[batch])
+            result[batch] = _real_product(weights, values).reshape(-1, *self.shape)
+            if with_atoms and len(self.atoms[0]):
+                delays, masses = np.exp(-np.outer(s[batch], self.atoms[0])), self.atoms[1]
+                result[batch] += _real_product(delays, masses.reshape(len(masses), -1)).reshape(-1, *self.shape)
         return result
 
-    def _transform_of_densities(self, s: Array) -> Array:
-        """Near 0, exp(-s u) is one polynomial across many narrow panels, and far out it is nothing."""
-        edges, (laws, basis) = self.edges, self._factors
-        first = int(np.searchsorted(edges * np.abs(s).max(), 8, side="right")) - 1 if len(s) > 2 * panels.ORDER else 0
-        last = max(first, min(int(np.searchsorted(edges * s.real.min(), 120)) if s.real.min() > 0 else len(edges), len(edges) - 1))
-        near, far = slice(first * panels.ORDER), slice(first * panels.ORDER, last * panels.ORDER)
-        quadrature = panels.laplace_weights(edges[first : last + 1], s)
-        result = np.zeros((len(s), *self.shape), dtype=s.dtype)
-        if first:
-            ages, merged = panels.merged_rule(edges[: first + 1])
-            result += np.tensordot(np.exp(-np.outer(s, ages)), (merged[:, None] * laws[:, near]) @ basis[near], 1)
-        for part in np.flatnonzero(laws.any(axis=1)):
-            weighted = quadrature * laws[part, far]
-            result[:, part] += np.ascontiguousarray(weighted.real) @ basis[far]
-            if np.iscomplexobj(s):
-                result[:, part] += 1j * (np.ascontiguousarray(weighted.imag) @ basis[far])
-        return result
+    def _table_for(self, s: Array) -> panels.Piecewise:
+        """The table with as few panels as exp(-s u) allows."""
+        if len(s) < 20 or not s.any():
+            return self.table
+        width = 2.0 ** np.floor(np.log2(8 / np.abs(s).max()))
+        if self._merged is None or self._merged[0] != width:
+            self._merged = width, self.table.merged(width)
+        return self._merged[1]
 
     def whole(self) -> Array:
         """The weights at s = 0, for a period with clocks."""
@@ -134,3 +126,10 @@ class PeriodKernel:
         nudged = ages * (1 - 2 * SAME_INSTANT if before else 1 + 2 * SAME_INSTANT)
         passed = np.searchsorted(points, nudged, side="left" if before else "right")
         return np.cumsum(np.concatenate([np.zeros((1, *self.shape)), weights]), axis=0)[passed]
+
+
+def _real_product(left: Array, real: Array) -> Array:
+    """A product that does not copy the large real matrix into a complex one."""
+    if not np.iscomplexobj(left):
+        return left @ real
+    return np.ascontiguousarray(left.real) @ real + 1j * (np.ascontiguousarray(left.imag) @ real)

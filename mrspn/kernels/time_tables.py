@@ -82,7 +82,7 @@ class TimeTables:
             if len(filled):
                 table = panels.Piecewise(period.edges[: filled[-1] + 2], values[: filled[-1] + 1][..., entries])
                 rows, columns = self._kernel.rows[used[entries]], self._kernel.columns[used[entries]]
-                found.append(Density(_merged_below(table, narrowest / 100), rows, columns, not period.finishes))
+                found.append(Density(table.merged(narrowest / 100), rows, columns, not period.finishes))
         return found
 
 
@@ -90,12 +90,3 @@ def _atoms_at(ages: Array, own_ages: Array, own_weights: Array) -> Array:
     weights = np.zeros((len(ages), *own_weights.shape[1:]))
     weights[np.searchsorted(ages, own_ages)] = own_weights
     return weights
-
-
-def _merged_below(table: panels.Piecewise, age: float) -> panels.Piecewise:
-    count = int(np.searchsorted(table.edges, age)) - 1
-    if count < 2:
-        return table
-    masses = panels.merged_rule(table.edges[: count + 1])[1] @ table.values[:count].reshape(count * panels.ORDER, -1)
-    values = masses / panels.nodes(table.edges[:1], table.edges[count : count + 1])[1].T
-    return panels.Piecewise(np.append(0.0, table.edges[count:]), np.concatenate([values[None], table.values[count:]]))

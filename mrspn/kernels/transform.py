@@ -107,7 +107,7 @@ class RenewalTransform(Transform):
         phases = np.random.default_rng(0).random((2, process.size))
         sources = np.exp(2j * np.pi * phases) * process.is_entry
         stays = kernels.laplace(np.array([damping])) * kernels.is_stay
-        is_clocked = np.concatenate([np.full(period.size, bool(period.endings)) for period in process.periods])
+        is_clocked = self._is_clocked
 
         def radii(frequencies: Array) -> Array:
             s = damping + 1j * frequencies
@@ -137,10 +137,16 @@ class RenewalTransform(Transform):
 
         with np.errstate(all="ignore"):
             starts, error = self.system.solve(self.kernels.weights(passed_on), self.process.initial)
-            totals = starts.sum(axis=1) * np.exp(np.minimum(decays * self._longest_lag(), 700))
+            # A first stay without clocks is smooth in itself.
+            totals = (starts - self.process.initial * ~self._is_clocked).clip(min=0).sum(axis=1)
+            totals *= np.exp(np.minimum(decays * self._longest_lag(), 700))
             converges = (starts.min(axis=1) >= -1e-12) & (error < 1e-3)
             bounds = np.where(converges, totals, np.inf)[:, None] * np.exp(-np.outer(decays, times))
         return np.minimum(np.nan_to_num(bounds, nan=np.inf).min(axis=0), 1.0)
+
+    @property
+    def _is_clocked(self) -> Array:
+        return np.concatenate([np.full(period.size, bool(period.endings)) for period in self.process.periods])
 
     def _longest_lag(self) -> float:
         """The period that is running at t has passed the ripple on for up to this long."""

@@ -98,13 +98,6 @@ def laplace_weights(edges: Array, s: Array) -> Array:
     return result.reshape(len(s), z.shape[1] * ORDER)
 
 
-def merged_rule(edges: Array) -> tuple[Array, Array]:
-    """The Gauss nodes x of all panels taken as one, and W with ∫ p f = Σ p(x_k) W[k, node] f(node) for polynomials p."""
-    points, weights = (values.ravel() for values in nodes(edges[:-1], edges[1:]))
-    lagrange = legendre_basis(2 * (points - edges[0]) / (edges[-1] - edges[0]) - 1, ORDER) @ gauss(ORDER)[2]
-    return nodes(edges[:1], edges[-1:])[0][0], lagrange.T * weights
-
-
 def _legendre_moments(z: Array) -> Array:
     """∫ P_k(x) exp(-z (x + 1)) dx over [-1, 1], by the recurrence of the spherical Bessel functions."""
     moments = np.empty((ORDER, len(z)), dtype=z.dtype)
@@ -153,6 +146,24 @@ class Piecewise:
         panels = self.panel_of(x)
         after = np.cumsum(np.vstack([np.zeros_like(self.areas[:1]), self.areas[:0:-1]]), axis=0)[::-1]
         return after[panels] + self._partial(panels, x, self.edges[panels + 1])
+
+    def merged(self, width: float) -> "Piecewise":
+        """Runs of narrow panels joined up to about `width`, keeping the integral against every polynomial.
+
+        That is all that matters under a factor which is smooth on the scale of `width`.
+        """
+        wide = np.diff(self.edges) > width / 2
+        begins = wide | np.append(True, wide[:-1] | (np.diff(np.floor(self.edges[:-1] / (width / 2))) > 0))
+        firsts = np.flatnonzero(begins)
+        edges, values = np.append(self.edges[firsts], self.edges[-1]), self.values[firsts]
+        for group in np.flatnonzero(np.diff(firsts, append=len(begins)) > 1):
+            own = slice(firsts[group], firsts[group + 1] if group + 1 < len(firsts) else len(begins))
+            points, weights = (array.ravel() for array in nodes(self.edges[:-1][own], self.edges[1:][own]))
+            low, high = edges[group : group + 2]
+            lagrange = legendre_basis(2 * (points - low) / (high - low) - 1, ORDER) @ gauss(ORDER)[2]
+            masses = (lagrange.T * weights) @ self.values[own].reshape(len(points), -1)
+            values[group] = masses / (gauss(ORDER)[1] * (high - low) / 2)[:, None]
+        return Piecewise(edges, values)
 
     def _partial(self, panels: Array, low: Array, high: Array) -> Array:
         points, weights = nodes(low, high, (self.values.shape[1] + 1) // 2)

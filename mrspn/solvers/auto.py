@@ -13,6 +13,7 @@ import numpy as np
 from mrspn.errors import UnsupportedError
 from mrspn.numerics.arrays import Array
 from mrspn.solvers import collocation, euler, steps, uniformization
+from mrspn.solvers.horizon import split_by_reach
 from mrspn.solvers.interface import Estimate, Problem, keep_better
 from mrspn.solvers.registry import method_named
 
@@ -22,20 +23,28 @@ _CHEAP_SECONDS = 1.5
 def transient(problem: Problem) -> Estimate:
     if problem.digits is not None:
         return euler.transient(problem)
+    parts = [(rows, _choose(part), lost) for rows, part, lost in split_by_reach(problem)]
+    result = problem.unknown("+".join(dict.fromkeys(name for _, part, _ in parts for name in part.method.split("+"))))
+    for rows, part, lost in parts:
+        result.values[rows] = part.values
+        result.errors[rows] = part.errors + lost * problem.rewards.scale(problem.times[rows])
+    return result
+
+
+def _choose(problem: Problem) -> Estimate:
     choice = _Choice(problem)
     stepping = steps if problem.process.endings else uniformization
-    inversion = _inversion_seconds(problem)
+    inversion, collocating = _inversion_seconds(problem), _seconds(collocation, problem)
     choice.attempt(stepping, choice.affordable(stepping, max(_CHEAP_SECONDS, inversion)))
     if inversion < problem.effort or not choice.is_affordable(stepping, inversion):
-        choice.attempt(euler, choice.open(inversion), effort=max(3.0, 8 * inversion))
+        choice.attempt(euler, choice.open(inversion), effort=max(3.0, 8 * inversion, 4 * min(collocating, 10)))
     # What follows costs more. The first rule that applies to the open times usually settles them.
-    if choice.is_affordable(stepping, 2 * _seconds(collocation, problem)):
+    if choice.is_affordable(stepping, 4 * collocating):
         choice.attempt(stepping, choice.affordable(stepping, problem.effort))
-    choice.attempt(collocation, choice.open(_seconds(collocation, problem)))
+    choice.attempt(collocation, choice.open(collocating))
     choice.attempt(stepping, choice.affordable(stepping, problem.effort * (1 if problem.process.size < 200 else 100)))
     choice.attempt(euler, choice.open(np.inf), effort=2 * problem.effort, again=True)
-    if len(choice.open(np.inf)):
-        choice.attempt(method_named("trapezoid"), choice.open(np.inf))
+    choice.attempt(method_named("trapezoid"), choice.open(np.inf))
     return choice.result()
 
 

@@ -123,6 +123,7 @@ class _March:
             if at_corner and self._is_rough(start, end - start):
                 for corner in start + delays[start + delays < horizon]:
                     heapq.heappush(corners, corner)
+                self.spent += 2e-6 * len(delays)
             at_corner = end == corners[0]
             growth = np.clip(0.85 * (excess + 1e-12) ** (-1 / (self.order - 2)), 0.7, 4.0) if excess <= 1 else 1.0
             width = max((end - start) * growth, width * at_corner, narrowest)

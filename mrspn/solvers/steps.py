@@ -7,8 +7,8 @@ c_(n+1) = c_n (I + (Q + B)/q) + Σ f_n (D - I)/q. That is exact but for the Pois
 """
 
 import math
-from collections import deque
 from dataclasses import dataclass
+from itertools import accumulate
 
 import numpy as np
 from scipy import sparse
@@ -16,8 +16,9 @@ from scipy import sparse
 from mrspn.distributions.base import NEGLIGIBLE
 from mrspn.errors import UnsupportedError
 from mrspn.kernels.operators import Kernels
+from mrspn.kernels.period import PeriodKernel
 from mrspn.numerics import poisson
-from mrspn.numerics.arrays import EPS, Array, dense
+from mrspn.numerics.arrays import EPS, Array, Sparse, dense
 from mrspn.numerics.lattice import common_step, split_at_multiples
 from mrspn.numerics.progress import report
 from mrspn.solvers import ticks, uniformization
@@ -53,11 +54,16 @@ def _plan(problem: Problem) -> _Plan:
     speed, tail = max(fastest, 0.1 / length), NEGLIGIBLE if process.size < 5000 else 1e-6 * problem.tol
     last = poisson.terms_needed(speed * length, tail) + 1
     longest = float(delays.max(initial=0))
-    flow_terms = min(poisson.terms_needed(fastest * longest, tail), process.size if process.size < 150 else np.inf)
-    moving = 6e-6 + 2e-9 * (process.exits.nnz + process.inner.nnz + process.size * (8 + problem.rewards.columns))
-    ageing = 1e-9 * flow_terms * (process.inner.nnz + 4 * process.size)
-    per_window = last * (1.5 * moving + ageing * len(delays)) + 3e-4 + len(process.endings) * len(delays) * 1e-4
-    per_window += 1.5e-5 * flow_terms * len(delays) * (process.size > 8)
+    if process.size <= DENSE_STATES:
+        products = 2 * math.log2(last) + len(delays) + 4
+        per_window = (
+            1.2e-4 + 3e-5 * len(process.endings) + last * products * process.size * (2e-9 + 1e-10 * process.size)
+        )
+    else:
+        flow_terms = poisson.terms_needed(fastest * longest, tail)
+        moving = 2e-5 + 3e-9 * (process.exits.nnz + process.inner.nnz + process.size * (8 + problem.rewards.columns))
+        ageing = flow_terms * (1.5e-5 + last * 1e-9 * (process.inner.nnz + 4 * process.size))
+        per_window = last * moving + (ageing + 1e-4) * len(delays)
     fits = (longest / length + 4) * last * process.size <= _MAX_NUMBERS
     return _Plan(step, length, speed, last, tail, (horizon / length + 1) * per_window if fits else np.inf)
 
@@ -84,100 +90,125 @@ def transient(problem: Problem) -> Estimate:
     return _Stepper(problem, plan).run()
 
 
+class _Recurrence:
+    """c_(n+1) = c_n M + (what stands in row n + 1), in place. A small M takes log n products by doubling."""
+
+    def __init__(self, matrix: Sparse, last: int) -> None:
+        self._backwards, self._powers = sparse.csr_array(matrix.T), []
+        if matrix.shape[0] <= DENSE_STATES:
+            self._powers = list(accumulate(range(last.bit_length() - 1), lambda p, _: p @ p, initial=matrix.toarray()))
+
+    def run(self, series: Array) -> Array:
+        for level, power in enumerate(self._powers):
+            series[1 << level :] += series[: -(1 << level)] @ power
+        for n in range(0 if self._powers else len(series) - 1):
+            series[n + 1] += self._backwards @ series[n]
+        return series
+
+
+class _Cohorts:
+    """The periods of one kind that are running, by the window in which they began. Arrays are rings."""
+
+    def __init__(self, kernel: PeriodKernel, plan: _Plan, windows: int) -> None:
+        self.kernel, self.states, size = kernel, kernel.period.states, kernel.period.size
+        self.lags, self._weights = np.rint(kernel.atoms[0] / plan.length).astype(int), kernel.atoms[1][:, 1:]
+        self.memory = int(self.lags.max(initial=0))
+        self._starts = np.zeros((plan.last + 2, max(1, self.memory), size))
+        self._all_end = kernel.race.end <= kernel.span
+        ages = np.arange(self.memory if self._all_end or not self.memory else windows) * plan.length
+        self._survivors = np.zeros((max(1, len(ages)), size))
+        self._ageing = kernel.flow.basis(ages) * kernel.race.sf(ages + plan.length / 2)[:, None]
+        self._matrices = None
+        if size <= DENSE_STATES and self.memory:  # all lags in one product
+            matrices = kernel.flow.apply(self._weights.reshape(-1, 1, kernel.flow.size), np.eye(size))
+            by_lag = matrices.reshape(len(self.lags), -1, size, size)  # lag, ending, from, to
+            self._matrices = by_lag.swapaxes(1, 2).reshape(len(self.lags) * size, -1)
+
+    def firings(self, window: int) -> list[Array]:
+        """The flow f_e of each ending."""
+        terms, size, slots = len(self._starts), self.kernel.period.size, (window - self.lags) % max(1, self.memory)
+        if self._matrices is not None:
+            flows = self._starts.take(slots, axis=1).reshape(terms, -1) @ self._matrices
+            return list(flows.reshape(terms, -1, size).swapaxes(0, 1))
+        flows = np.zeros((len(self.kernel.finishes), terms, size))
+        for lag, slot, weights in zip(self.lags, slots, self._weights, strict=True):
+            if lag <= window:
+                flows += self.kernel.flow.apply(weights[:, None], self._starts[:, slot])
+        return list(flows)
+
+    def record(self, window: int, starts: Array, survivors: Array, state: Array) -> None:
+        """Note what began in the window and, once per delay, add up the period's share of `state` anew.
+
+        What the subtraction of firings leaves behind has no clock, and would drift for ever into the rare states.
+        """
+        if not self.memory:
+            return
+        self._starts[:, window % self.memory] = starts[:, self.states]
+        self._survivors[window % len(self._survivors)] = survivors[self.states]
+        if (window + 1) % self.memory == 0:
+            ages = np.arange(min(window + 1, len(self._survivors)))
+            cohorts = self._survivors[(window - ages) % len(self._survivors)]
+            state[self.states] = self.kernel.flow.apply(self._ageing[None, ages], cohorts)[0].sum(axis=0)
+
+
 class _Stepper:
     """Arrays of flows have a row for each term of the series, and a last row for the atom at the window's start."""
 
     def __init__(self, problem: Problem, plan: _Plan) -> None:
         self.problem, self.plan = problem, plan
         self.process = process = problem.process
-        self.kernels = Kernels(process, problem.times[-1] * (1 + 1e-12), plan.tail, tabulated=False)
-        self.lags = [np.rint(period.atoms[0] / plan.length).astype(int) for period in self.kernels.periods]
-        self.history: dict[int, tuple[Array, Array]] = {}  # by window: the flows into new periods, and `_survivors`
-        small = dense if process.size <= DENSE_STATES else sparse.csr_array
+        self.window_of, self.offsets = split_at_multiples(problem.times, plan.length)
+        self.count = int(self.window_of[-1]) + 1
+        kernels = Kernels(process, problem.times[-1] * (1 + 1e-12), plan.tail, tabulated=False)
+        self.cohorts = [_Cohorts(period, plan, self.count) for period in kernels.periods if period.finishes]
         within = process.inner + sparse.diags_array(plan.speed - process.outflow)
-        self.ageing, self.backwards = small(within.T / plan.speed), small((within + process.exits).T / plan.speed)
+        self.ageing, self.moving = (_Recurrence(m / plan.speed, plan.last) for m in (within, within + process.exits))
+        small = dense if process.size <= DENSE_STATES else sparse.csr_array
         self.exits = small(process.exits)
         self.branchings = [small(ending.branching) for _, ending in process.endings]
         self.ends = poisson.weights(np.array([plan.speed * plan.length]), plan.last)[0]
         self.areas = poisson.integrated_weights(np.array([plan.speed * plan.length]), plan.last)[0] / plan.speed
 
     def run(self) -> Estimate:
-        problem, plan, process, rewards = self.problem, self.plan, self.process, self.problem.rewards
+        problem, plan, rewards = self.problem, self.plan, self.problem.rewards
         magnitudes, cumulative = rewards.magnitudes(), np.tile(rewards.cumulative, 2)
-        window_of, offsets = split_at_multiples(problem.times, plan.length)
-        result, count = problem.unknown("steps"), int(window_of[-1]) + 1
-        memory = int(max(lags.max(initial=0) for lags in self.lags))
-        state, earned = process.initial, np.zeros(len(cumulative))
+        result, memory = problem.unknown("steps"), max(1, *(cohorts.memory for cohorts in self.cohorts))
+        state, earned = self.process.initial, np.zeros(len(cumulative))
         # Firings are subtracted, so rounding is relative to the most that a column has been since the last recount.
-        peaks: deque[Array] = deque([np.zeros(rewards.columns)], maxlen=2 * memory + 1)
-        for window in range(count):
-            report("stepping", window, count)
-            fired = self._firings(window)
-            series, starts = self._advance(state, fired)
-            starts[-1] += process.initial * (window == 0)
-            self.history[window] = starts, self._survivors(starts)
-            self.history.pop(window - memory, None)
-            state = self._recounted(self.ends @ series[:-1], window + 1)
-
+        peaks, probes = np.zeros((3, rewards.columns)), np.array([self.areas / plan.length, self.ends])
+        first_row = np.searchsorted(self.window_of, np.arange(self.count + 1))
+        for window in range(self.count):
+            report("stepping", window, self.count)
+            state, series, fired = self._advance(window, state)
             sizes = magnitudes.earned(np.abs(series), [np.abs(flows) for flows in fired])
             readings = np.hstack([rewards.earned(series, fired), sizes])
             earned = earned + readings[-1]
-            rows = slice(*np.searchsorted(window_of, [window, window + 1]))
+            rows = slice(first_row[window], first_row[window + 1])
             if rows.stop > rows.start:
-                read = earned + read_window(readings[:-1], plan.speed, offsets[rows], cumulative)
+                read = earned + read_window(readings[:-1], plan.speed, self.offsets[rows], cumulative)
                 result.values[rows], size = np.split(read, 2, axis=1)
-                size = np.maximum(size, np.maximum(np.max(peaks, axis=0), sizes[0]) * ~rewards.cumulative)
+                size = np.maximum(size, np.maximum(peaks.max(axis=0), sizes[0]) * ~rewards.cumulative)
                 result.errors[rows] = 4 * EPS * ((window + 1) * (plan.speed * plan.length + 4) + 10) * size
             earned = earned + self.areas @ readings[:-1] * cumulative
-            peaks.append(np.max([self.areas @ sizes[:-1] / plan.length, self.ends @ sizes[:-1], sizes[0]], axis=0))
-        truncation = 4 * plan.tail * (window_of[:, None] + 1) * rewards.scale(problem.times)
+            slot = window // memory % 3
+            peaks[slot] = np.maximum(peaks[slot] * (window % memory > 0), (probes @ sizes[:-1]).max(axis=0) + sizes[0])
+        truncation = 4 * plan.tail * (self.window_of[:, None] + 1) * rewards.scale(problem.times)
         return Estimate(result.values, result.errors + truncation, "steps")
 
-    def _survivors(self, starts: Array) -> Array:
-        """Where the periods that began in a window are at its end, unless a firing has ended them."""
-        series = np.vstack([starts[-1], starts[:-2] / self.plan.speed])
-        for n in range(self.plan.last):
-            series[n + 1] += self.ageing @ series[n]
-        return self.ends @ series
-
-    def _recounted(self, state: Array, window: int) -> Array:
-        """Once per delay, add up a period's probabilities anew. What the subtractions leave behind has no clock, and
-        would drift for ever into the rare states."""
-        for period, lags in zip(self.kernels.periods, self.lags, strict=True):
-            if len(lags) and window % lags[-1] == 0:
-                back = np.arange(1, (lags[-1] if period.race.end <= period.span else window) + 1)
-                if window - back[-1] in self.history:
-                    alive = period.race.sf((back - 0.5) * self.plan.length)
-                    weights = period.flow.basis((back - 1) * self.plan.length) * alive[:, None]
-                    cohorts = np.array([self.history[window - lag][1][period.period.states] for lag in back])
-                    state[period.period.states] = period.flow.apply(weights[None], cohorts)[0].sum(axis=0)
-        return state
-
-    def _firings(self, window: int) -> list[Array]:
-        fired: list[Array] = []
-        for period, lags in zip(self.kernels.periods, self.lags, strict=True):
-            flows = np.zeros((len(period.finishes), self.plan.last + 2, period.period.size))
-            for lag, weights in zip(lags, period.atoms[1], strict=True):
-                if lag <= window:
-                    flows += period.flow.apply(
-                        weights[1:, None], self.history[window - lag][0][:, period.period.states]
-                    )
-            fired.extend(flows)
-        return fired
-
-    def _advance(self, state: Array, fired: list[Array]) -> tuple[Array, Array]:
-        """The series of the state probabilities, with an empty last row, and the flows into new periods."""
+    def _advance(self, window: int, state: Array) -> tuple[Array, Array, list[Array]]:
+        """The state at the window's end, its series (with an empty last row), and the firing flows."""
+        fired = [flows for cohorts in self.cohorts for flows in cohorts.firings(window)]
         starts = np.zeros((self.plan.last + 2, self.process.size))
         for flows, branching in zip(fired, self.branchings, strict=True):
             starts += flows @ branching
-        series = np.empty_like(starts)
-        series[1:], series[0] = starts[:-1], starts[-1]
+        changes = starts.copy()
         for flows, (period, _) in zip(fired, self.process.endings, strict=True):
-            series[1:, period.states] -= flows[:-1]
-            series[0, period.states] -= flows[-1]
-        series[1:] /= self.plan.speed
-        series[0] += state
-        series[-1] = 0
-        for n in range(self.plan.last):
-            series[n + 1] += self.backwards @ series[n]
-        return series, starts + series @ self.exits
+            changes[:, period.states] -= flows
+        series = np.vstack([state + changes[-1], changes[:-2] / self.plan.speed, np.zeros_like(state)])
+        state = self.ends @ self.moving.run(series[:-1])
+        starts += series @ self.exits
+        starts[-1] += self.process.initial * (window == 0)
+        survivors = self.ends @ self.ageing.run(np.vstack([starts[-1], starts[:-2] / self.plan.speed]))
+        for cohorts in self.cohorts:
+            cohorts.record(window, starts, survivors, state)
+        return state, series, fired
