@@ -2,17 +2,41 @@
 
 from collections.abc import Sequence
 
-from mrspn.errors import InputError, Origin
+from mrspn.errors import InputError, Origin, UnsupportedError
 from mrspn.model.definition import Definition
 from mrspn.model.measures import Measure
+from mrspn.model.parts import partition
 from mrspn.numerics.arrays import Array
 from mrspn.solvers import pipeline
 from mrspn.solvers.interface import Outcome, Settings
 from mrspn.solvers.registry import NET_METHODS, PRECISE_METHODS, method_named
+from mrspn.statespace.reachability import explore
+from mrspn.statespace.reduced import reduce
 
 
 def solve(net: Definition, measures: Sequence[Measure], times: Array, settings: Settings) -> Outcome:
     method = method_named(settings.method)
     if settings.digits is not None and settings.method not in PRECISE_METHODS:
         raise InputError(f"goes with the methods {', '.join(PRECISE_METHODS)}", Origin(entry="digits"))
+    if settings.method == "auto" and settings.digits is None:
+        return _automatic(net, measures, times, settings)
     return (method if settings.method in NET_METHODS else pipeline).solve(net, measures, times, settings)
+
+
+def _automatic(net: Definition, measures: Sequence[Measure], times: Array, settings: Settings) -> Outcome:
+    """Independent parts where they pay, else the regenerative process, else the fallbacks. Few nets import those."""
+    split = partition(net)
+    if split.count > 1:
+        from mrspn.solvers.parts.assembly import Assembly
+
+        if (assembly := Assembly(split, settings)).pays:
+            return assembly.solve(measures, times)
+    try:
+        return pipeline.solve(net, measures, times, settings)
+    except UnsupportedError as refusal:
+        if "markings" in refusal.cause or "without bound" in refusal.cause:
+            raise
+    graph = reduce(net, explore(net, settings.max_markings))
+    from mrspn.solvers import fallback
+
+    return fallback.solve(graph, measures, times, settings)

@@ -1,0 +1,162 @@
+"""Measures that tie several parts together. At each instant the parts are independent; over time they are not.
+
+So totals are integrals of instantaneous values, and the long run of two periodic parts is a mean over their common
+period. Where that cannot be had, a function returns None, and the parts must be solved together.
+"""
+
+import math
+from collections.abc import Sequence
+from fractions import Fraction
+
+import numpy as np
+
+from mrspn.errors import UnsupportedError
+from mrspn.model.measures import Measure
+from mrspn.numerics.arrays import Array
+from mrspn.numerics.integrals import Curve, Integral, integrate
+from mrspn.numerics.lattice import distinct, sums_up_to
+from mrspn.numerics.panels import doubling_edges
+from mrspn.solvers.interface import Answer, Estimate, wanted_error
+from mrspn.solvers.parts.diagram import Diagram
+from mrspn.solvers.parts.part import DERIVED, REGENERATIVE, Part, time_scales_of
+from mrspn.statespace.expansion import clock_laws
+from mrspn.statespace.rhythm import periods_of
+
+METHOD = "independent-parts"
+_APPROXIMATE = ("phase-type-extrapolation", "simulation")
+_MAX_BREAKPOINTS = 400
+_MAX_CYCLES = 200  # of the shortest period within the common one
+_MAX_DOUBLINGS = 14
+NO_TIMES = np.empty(0)
+
+
+def label(methods: Sequence[str]) -> str:
+    """The parts' exact methods go without saying."""
+    used = {name for method in methods for name in method.split("+")}
+    return "+".join([METHOD, *(name for name in _APPROXIMATE if name in used)])
+
+
+def columns(answers: Sequence[Answer], steady: bool = False) -> Estimate:
+    """Answers side by side: a row for each time, or one row of steady values."""
+    own = [estimate for answer in answers if (estimate := answer.steady if steady else answer.transient)]
+    values, errors = np.column_stack([e.values for e in own]), np.column_stack([e.errors for e in own])
+    return Estimate(values, errors, label([e.method for e in own]))
+
+
+class Product:
+    """An expression of several parts."""
+
+    def __init__(self, diagram: Diagram, parts: Sequence[Part], tol: float) -> None:
+        self.diagram, self.tol = diagram, tol
+        self.parts = [parts[layer.part] for layer in diagram.layers]
+        self._classes = [
+            [Measure("", "value", DERIVED, "instant", condition) for condition in layer.classes]
+            for layer in diagram.layers
+        ]
+        self._limits: dict[int, Estimate] = {}
+        self._methods: list[str] = []
+
+    def _chances(self, layer: int, times: Array) -> Estimate:
+        """The probabilities of a layer's classes. Without times they are the steady ones."""
+        if len(times) or layer not in self._limits:
+            answers = self.parts[layer].solve(self._classes[layer], times)
+            self._limits[layer] = columns(answers, steady=True)
+        found = columns(answers) if len(times) else self._limits[layer]
+        self._methods.append(found.method)
+        return found
+
+    def _expected(self, chances: Sequence[Estimate]) -> tuple[Array, Array]:
+        return self.diagram.expectation([own.values for own in chances], [own.errors for own in chances])
+
+    def at(self, times: Array) -> Estimate:
+        found = self._expected([self._chances(layer, times) for layer in range(len(self.parts))])
+        return Estimate(*found, label(self._methods))
+
+    def over_time(self, times: Array, is_mean: bool) -> Estimate:
+        def curve(points: Array) -> tuple[Array, Array]:
+            found = self.at(points)
+            return found.values, found.errors
+
+        values, errors = np.zeros((2, len(times)))
+        later = times > 0
+        if later.any():
+            share = 1.0 if is_mean else min(1.0, 1 / times.max())
+            integral = integral_over(curve, self.parts, times[later].min(), times.max(), self.tol, share)
+            divisor = times[later] if is_mean else 1.0
+            values[later], errors[later] = (own[:, 0] / divisor for own in integral.up_to(times[later]))
+        if is_mean and not later.all():
+            values[~later], errors[~later] = curve(np.zeros(1))
+        return Estimate(values, np.where(errors < 1e100, errors, np.inf), label(self._methods))
+
+    def long_run(self) -> Estimate | None:
+        """The time average. It is the value for the parts' own averages unless two of them are periodic."""
+        periods: dict[int, list[Fraction] | None] = {}
+        for layer, part in enumerate(self.parts):
+            try:
+                periods[layer] = periods_of(part.graph, part.outline.process in REGENERATIVE)
+            except UnsupportedError:
+                periods[layer] = None
+        periodic = [layer for layer, own in periods.items() if own != [] and len(self._classes[layer]) > 1]
+        if len(periodic) <= 1:
+            found = self.at(NO_TIMES)
+            return Estimate(found.values[0], found.errors[0], found.method)
+        known = [period for layer in periodic for period in periods[layer] or [Fraction(0)]]
+        common = Fraction(math.lcm(*(p.numerator for p in known)), math.gcd(*(p.denominator for p in known)))
+        return self._in_phase(periodic, float(common)) if 0 < common <= _MAX_CYCLES * min(known) else None
+
+    def _in_phase(self, periodic: list[int], period: float) -> Estimate | None:
+        """The mean over ever later periods, until it stands still and each part's own mean is its steady value."""
+        limits = [self._chances(layer, NO_TIMES) for layer in range(len(self.parts))]
+        # From a multiple of the period, the corners lie at multiples of the delays' common divisor.
+        offsets = _corners([self.parts[layer] for layer in periodic], period, folded=True)
+
+        def curve(points: Array) -> tuple[Array, Array]:
+            chances = [
+                self._chances(layer, points) if layer in periodic else _repeated(limit, len(points))
+                for layer, limit in enumerate(limits)
+            ]
+            values, errors = self._expected(chances)
+            own = [chances[layer] for layer in periodic]
+            return np.column_stack([values, *(e.values for e in own)]), np.column_stack([errors, *(e.errors for e in own)])
+
+        steady = np.concatenate([limits[layer].values[0] for layer in periodic])
+        before, best = np.inf, None
+        for cycles in 2 ** np.arange(1, _MAX_DOUBLINGS):
+            edges = cycles * period + offsets
+            integral = integrate(curve, edges, lambda size: wanted_error(size, self.tol) / 8)
+            means, errors = (own[0] / period for own in integral.up_to(edges[-1:]))
+            unsettled = np.abs(means[1:] - steady).sum() * np.ptp(self.diagram.values)
+            drift, before = 2 * (abs(means[0] - before) + unsettled), means[0]
+            best = Estimate(means[0], errors[0] + drift, label(self._methods))
+            if drift <= max(wanted_error(means[0], self.tol), 8 * errors.sum() * np.ptp(self.diagram.values)):
+                break
+        return best if best and best.errors < 1e-3 * max(1, abs(best.values)) else None
+
+
+def _repeated(estimate: Estimate, count: int) -> Estimate:
+    return Estimate(estimate.values.repeat(count, axis=0), estimate.errors.repeat(count, axis=0), estimate.method)
+
+
+def integral_over(curve: Curve, parts: Sequence[Part], first: float, horizon: float, tol: float, share: float) -> Integral:
+    """From 0 to `horizon`, on panels that begin at the parts' corners and at their shortest time scale."""
+    scales = time_scales_of(parts)
+    start = max(min(first, 4 * scales.shortest_stay, *scales.typical_delays), 1e-12 * horizon)
+    edges = distinct(np.append(_corners(parts, horizon), doubling_edges(start, horizon, 4.0)))
+    return integrate(curve, edges, lambda size: wanted_error(np.maximum(size, 1e-3 * size.max(axis=0)), tol, share) / 8)
+
+
+def _corners(parts: Sequence[Part], horizon: float, folded: bool = False) -> Array:
+    """0, the horizon, and the earliest sums of the ages at which each part's delays are not smooth."""
+    found = [np.array([0.0, horizon])]
+    for part in parts:
+        laws = [(part.graph.net.transitions[clock], law) for clock, own in clock_laws(part.graph).items() for law in own]
+        ages = np.unique([age / (t.speed.constant or 1) for t, law in laws for age in law.breakpoints])
+        span = horizon * (2 if folded else 1)
+        for _ in range(200):
+            if (sums := sums_up_to(ages, span, _MAX_BREAKPOINTS)) is not None:
+                found.append(sums % horizon if folded else sums)
+                break
+            span /= 2
+    corners = np.sort(np.concatenate(found))
+    corners = corners[(np.diff(corners, prepend=-horizon) > 1e-12 * horizon) & (corners < horizon * (1 - 1e-12))]
+    return np.append(corners[:_MAX_BREAKPOINTS], horizon)

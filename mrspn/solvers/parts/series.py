@@ -1,0 +1,81 @@
+"""Independent parts in series: the first to meet its own condition ends it for all.
+
+The survival is the product of the parts' survivals, and the mean time is the integral of that.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from mrspn.model.expressions import Expression, constant
+from mrspn.model.measures import Measure
+from mrspn.numerics.arrays import EPS, Array
+from mrspn.solvers.interface import Answer, Estimate, allowed_error
+from mrspn.solvers.parts.part import DERIVED, Part
+from mrspn.solvers.parts.products import NO_TIMES, columns, integral_over
+
+_HORIZONS = 2.0 ** np.arange(1, 6)  # tried together, in units that grow from one attempt to the next
+_ATTEMPTS = 8
+
+
+class Series:
+    def __init__(self, conditions: Mapping[int, Expression], parts: Sequence[Part]) -> None:
+        self.parts = [parts[part] for part in conditions]
+        one = constant(1, DERIVED)
+        self._survivals = [Measure("", "survival", DERIVED, "instant", one, stop=stop) for stop in conditions.values()]
+
+    def answer(self, measure: Measure, times: Array, tol: float) -> Answer:
+        if measure.form == "total":
+            return Answer(None, self._mean_time(tol))
+        answers = self._solved(times)
+        limit = _product(columns(answers, steady=True))
+        curve = _product(columns(answers)) if len(times) else None
+        return Answer(curve, Estimate(limit.values[0], limit.errors[0], limit.method))
+
+    def _solved(self, times: Array, as_mean_time: bool = False) -> list[Answer]:
+        measures = [replace(m, form="total", has_transient=False) if as_mean_time else m for m in self._survivals]
+        return [part.solve([measure], times)[0] for part, measure in zip(self.parts, measures, strict=True)]
+
+    def _mean_time(self, tol: float) -> Estimate | None:
+        means = columns(self._solved(NO_TIMES, as_mean_time=True), steady=True)
+        if np.isnan(means.values).any():
+            return None
+        shortest = int(means.values.argmin())
+        mean, mean_error = means.values[0, shortest], means.errors[0, shortest]
+        if mean == 0:
+            return Estimate(mean, mean_error, means.method)
+        if mean == np.inf:  # if each part may last for ever, so may all; heavy tails alone say nothing
+            lasting = _product(columns(self._solved(NO_TIMES), steady=True))
+            return Estimate(mean, np.array(0.0), means.method) if lasting.values[0] > lasting.errors[0] else None
+
+        def curve(points: Array) -> tuple[Array, Array]:
+            each = columns(self._solved(points))
+            joint = _product(each)
+            return np.c_[joint.values, each.values[:, shortest]], np.c_[joint.errors, each.errors[:, shortest]]
+
+        horizon, others = self._horizon(means.values[0], shortest, tol)
+        integral = integral_over(curve, self.parts, horizon / 64, horizon, tol, share=1e-2)
+        (total, own), (error, own_error) = (row[0] for row in integral.up_to(np.array([horizon])))
+        # What comes later is at most the others' survival at the horizon, times what is left of the shortest mean.
+        return Estimate(total, error + others * (abs(mean - own) + own_error + mean_error), means.method)
+
+    def _horizon(self, means: Array, shortest: int, tol: float) -> tuple[float, float]:
+        """A time by which next to nothing survives, and a bound on the survival of all parts but the shortest-lived."""
+        scale = 1 / np.sum(1 / means)
+        for attempt in range(_ATTEMPTS):
+            points = scale * _HORIZONS * _HORIZONS[-1] ** attempt
+            found = columns(self._solved(points))
+            left = np.maximum(found.values - found.errors, 0).prod(axis=1) * (points + means[shortest])
+            enough = left <= allowed_error(np.array(scale), tol) / 100
+            if enough.any():
+                break
+        row = int(enough.argmax()) if enough.any() else -1
+        return float(points[row]), float(np.delete(np.fmin(found.values[row] + found.errors[row], 1), shortest).prod())
+
+
+def _product(factors: Estimate) -> Estimate:
+    values, errors = np.ones(len(factors.values)), np.zeros(len(factors.values))
+    for p, e in zip(factors.values.T, np.fmin(factors.errors.T, 1.0), strict=True):
+        values, errors = values * p, errors * (p + e) + values * (e + EPS * p)
+    return Estimate(values, np.nan_to_num(errors, nan=np.inf), factors.method)
