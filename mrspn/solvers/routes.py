@@ -1,6 +1,7 @@
 """Which way a whole net is solved."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 
 from mrspn.errors import InputError, Origin, UnsupportedError
 from mrspn.model.definition import Definition
@@ -31,12 +32,11 @@ def _automatic(net: Definition, measures: Sequence[Measure], times: Array, setti
 
         if (assembly := Assembly(split, settings)).pays:
             return assembly.solve(measures, times)
-    try:
+    if not any(t.delay for t in net.transitions) and all(measure.level is None for measure in measures):
         return pipeline.solve(net, measures, times, settings)
-    except UnsupportedError as refusal:
-        if "markings" in refusal.cause or "without bound" in refusal.cause:
-            raise
-    graph = reduce(net, explore(net, settings.max_markings))
+    full = explore(net, settings.max_markings)
+    with suppress(UnsupportedError):
+        return pipeline.solve(net, measures, times, settings)
     from mrspn.solvers import fallback
 
-    return fallback.solve(graph, measures, times, settings)
+    return fallback.solve(reduce(net, full), measures, times, settings)

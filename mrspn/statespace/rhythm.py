@@ -69,7 +69,7 @@ def _is_plain(graph: ReducedGraph, clock: int) -> bool:
 
 
 def _period(graph: ReducedGraph, laws: dict[int, list[Distribution]], fixed: set[int], arcs: Array) -> Fraction:
-    """The common divisor of the durations of all cycles, where one fixed delay runs at a time and is never cut short."""
+    """The common divisor of all cycles' durations, where one fixed delay runs at a time and is never cut short."""
     sources, targets = row_of_each_entry(graph.starts)[arcs], graph.targets[arcs]
     ticks = np.isin(graph.fired[arcs], list(fixed))
     clocks = np.unique(graph.fired[arcs][ticks]).tolist()

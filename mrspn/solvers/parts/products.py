@@ -117,7 +117,9 @@ class Product:
             ]
             values, errors = self._expected(chances)
             own = [chances[layer] for layer in periodic]
-            return np.column_stack([values, *(e.values for e in own)]), np.column_stack([errors, *(e.errors for e in own)])
+            return np.column_stack([values, *(e.values for e in own)]), np.column_stack(
+                [errors, *(e.errors for e in own)]
+            )
 
         steady = np.concatenate([limits[layer].values[0] for layer in periodic])
         before, best = np.inf, None
@@ -137,7 +139,9 @@ def _repeated(estimate: Estimate, count: int) -> Estimate:
     return Estimate(estimate.values.repeat(count, axis=0), estimate.errors.repeat(count, axis=0), estimate.method)
 
 
-def integral_over(curve: Curve, parts: Sequence[Part], first: float, horizon: float, tol: float, share: float) -> Integral:
+def integral_over(
+    curve: Curve, parts: Sequence[Part], first: float, horizon: float, tol: float, share: float
+) -> Integral:
     """From 0 to `horizon`, on panels that begin at the parts' corners and at their shortest time scale."""
     scales = time_scales_of(parts)
     start = max(min(first, 4 * scales.shortest_stay, *scales.typical_delays), 1e-12 * horizon)
@@ -149,7 +153,9 @@ def _corners(parts: Sequence[Part], horizon: float, folded: bool = False) -> Arr
     """0, the horizon, and the earliest sums of the ages at which each part's delays are not smooth."""
     found = [np.array([0.0, horizon])]
     for part in parts:
-        laws = [(part.graph.net.transitions[clock], law) for clock, own in clock_laws(part.graph).items() for law in own]
+        laws = [
+            (part.graph.net.transitions[clock], law) for clock, own in clock_laws(part.graph).items() for law in own
+        ]
         ages = np.unique([age / (t.speed.constant or 1) for t, law in laws for age in law.breakpoints])
         span = horizon * (2 if folded else 1)
         for _ in range(200):
