@@ -71,16 +71,14 @@ def _coxian(law: Distribution, stages: int) -> Phases:
 
 
 def _ages(law: Distribution, stages: int) -> Array:
-    """The ends of the stages: evenly spread between corners, and on a logarithmic scale along a tail."""
+    """The ends of the stages: evenly spread between corners, and ever wider along a tail."""
     end = law.support[1] if np.isfinite(law.support[1]) else float(law.quantile(np.array([TAIL]), upper=True)[0])
     is_long = end > 4 * law.mean
     corners = np.append(law.breakpoints[law.breakpoints < end], end)
-    places = np.log1p(corners / law.mean) if is_long else corners
-    slots, first = np.unique(np.rint(BASE_STAGES * places / places[-1]), return_index=True)
-    inside = (slots > 0) & (slots < BASE_STAGES)
-    spread = np.interp(
-        np.linspace(0, BASE_STAGES, stages + 1),
-        [0, *slots[inside], BASE_STAGES],
-        [0, *places[first][inside], places[-1]],
-    )
-    return np.expm1(spread) * law.mean if is_long else spread
+    places = 1 - (1 + corners / law.mean) ** -0.5 if is_long else corners
+    shares = BASE_STAGES * places / places[-1]
+    inside = (shares > 0.1) & (shares < BASE_STAGES - 0.1)
+    slots, first = np.unique(np.rint(shares[inside]).clip(1, BASE_STAGES - 1), return_index=True)
+    knots = [0, *slots, BASE_STAGES], [0, *places[inside][first], places[-1]]
+    spread = np.interp(np.linspace(0, BASE_STAGES, stages + 1), *knots)
+    return law.mean * ((1 - spread) ** -2 - 1) if is_long else spread

@@ -22,9 +22,10 @@ METHOD = "phase-type-extrapolation"
 _MAX_STAGES = 2048
 _MAX_STATES = 150_000
 _SECONDS = 1.5  # for the finest level, by the model of `_seconds`
-_SAFETY = 3.0  # above 1/(√2 - 1), the sum of all further changes at a kink
+_SAFETY = 6.0  # at a kink all further changes add up to 1/(√2 - 1) times the last, and near one to more
+_NEIGHBOURS = np.array([1, 0.85, 0.93, 1.07, 1.16])
 _LEAST_LEVELS = 4
-_PROBES = np.array([0.09, 0.22, 0.41, 0.57, 0.71, 0.94])  # uneven, in units of one delay
+_PROBES = np.array([0.09, 0.41, 0.71])  # uneven, in units of one delay
 _PROBED_CYCLES = (2, 4, 8, 16)
 _STAGES_PER_CYCLE = 16  # with so many, a ripple keeps over a quarter of its height
 _RIPPLING = 0.4  # delays with a larger coefficient of variation smooth faster than their stages do
@@ -70,33 +71,33 @@ def _seconds(graph: ReducedGraph, times: Array) -> float:
     return 1.5e-5 * size + min(jumps * (1e-5 + 3e-9 * (arcs + 2 * size)), 4e-3 * size)
 
 
-def extrapolated(estimates: Sequence[Estimate]) -> Estimate:
-    """The best column of the Richardson table over doubling stages, for each value."""
-    column, noise = np.array([e.values for e in estimates]), np.array([e.errors for e in estimates])
-    values, errors = column[-1], np.full(column.shape[1:], np.inf)
-    with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
-        settles = _settles(column, noise)
-        for order in range(1, len(estimates) + 1):
-            if len(column) < 3:
-                break
-            last, previous = distance(column[-1], column[-2]), distance(column[-2], column[-3])
-            own = _SAFETY * np.maximum(last, previous / 2**order) + noise[-1] + noise[-2]
-            column = np.where(
-                np.isfinite(column[1:]), column[1:] + np.diff(column, axis=0) / (2**order - 1), column[1:]
-            )
-            noise = noise[1:] + (noise[1:] + noise[:-1]) / (2**order - 1)
-            better = own < errors
-            values, errors = np.where(better, column[-1], values), np.where(better, own, errors)
-    floor = 100 * TAIL * np.nan_to_num(np.abs(values), posinf=0.0)
-    return Estimate(values, np.where(settles, errors + floor, np.inf), METHOD)
+def extrapolated(values: Array, noise: Array) -> tuple[Array, Array]:
+    """Values and errors from the Richardson table of `values` (level, neighbour, time); neighbour 0 is the time itself.
+
+    A column is used only if the one before shrinks at its proper rate. Changes count at their largest among the
+    neighbouring times, since near a kink they pass through zero.
+    """
+    best, errors = values[-1, 0], np.full(values.shape[2], np.inf)
+    if len(values) < _LEAST_LEVELS:
+        return best, errors
+    changes = distance(values[1:], values[:-1]).max(axis=1)
+    # Until the changes shrink, they say nothing about the distance to the limit.
+    is_regular = changes[-1] <= changes[-3:-1].max(axis=0) / 1.3 + 2 * noise[-2:].sum(axis=0).max(axis=0)
+    for gain in 2.0 ** np.arange(1, len(values) - 1):
+        previous, last = distance(values[-2:], values[-3:-1]).max(axis=1)
+        own = _SAFETY * np.maximum(last, previous / 2) + noise[-2:, 0].sum(axis=0)
+        with np.errstate(invalid="ignore"):
+            values = values[1:] + np.where(np.isfinite(values[1:]), np.diff(values, axis=0) / (gain - 1), 0)
+        noise = noise[1:] + (noise[1:] + noise[:-1]) / (gain - 1)
+        better = is_regular & (own < errors)
+        best, errors = np.where(better, values[-1, 0], best), np.where(better, own, errors)
+        is_regular &= previous >= 0.8 * gain * last
+    return best, errors + 100 * TAIL * np.nan_to_num(np.abs(best), posinf=0.0)
 
 
-def _settles(column: Array, noise: Array) -> Array:
-    """Whether the changes have begun to shrink. Before that they say nothing about the distance to the limit."""
-    if len(column) < _LEAST_LEVELS:
-        return np.zeros(column.shape[1:], dtype=bool)
-    changes = distance(column[1:], column[:-1])
-    return changes[-1] <= changes[-3:-1].max(axis=0) / 1.3 + 2 * (noise[-1] + noise[-2])
+def _table(estimates: Sequence[Estimate], neighbours: int) -> tuple[Array, Array]:
+    shape = len(estimates), neighbours, -1
+    return np.reshape([e.values for e in estimates], shape), np.reshape([e.errors for e in estimates], shape)
 
 
 class _Blur:
@@ -125,26 +126,26 @@ class _Blur:
             for cycles in _PROBED_CYCLES
             if period * cycles < times.max(initial=0)
         ]
-        self.count = len(times)
-        self.times = np.concatenate([times, *(period * (cycles - _PROBES) for period, cycles in self.windows)])
+        self._wanted = times
+        probes = [period * (cycles - _PROBES) for period, cycles in self.windows]
+        self.times = np.outer(_NEIGHBOURS, np.concatenate([times, *probes])).ravel()
 
     def answer(self, measure: Measure, levels: list[Answer], stages: int) -> Answer:
         curves, limits = ([e for e in same if e] for same in zip(*(level.estimates for level in levels), strict=True))
-        curve, limit = (extrapolated(estimates) if estimates else None for estimates in (curves, limits))
-        if curve:
-            errors = np.maximum(curve.errors[: self.count], self._ripple(measure, curves, curve, stages))
-            doubtful = self.doubts_transient & (self.times[: self.count] > 0)
-            curve = Estimate(curve.values[: self.count], np.where(doubtful, np.inf, errors), METHOD)
-        if limit and self.doubts_steady:
-            limit = replace(limit, errors=np.array(np.inf))
-        return Answer(curve, limit)
+        value, error = extrapolated(*_table(limits, 1))
+        limit = Estimate(value[0], np.array(np.inf) if self.doubts_steady else error[0], METHOD)
+        if not curves:
+            return Answer(None, limit)
+        count, (table, noise) = len(self._wanted), _table(curves, len(_NEIGHBOURS))
+        values, errors = extrapolated(table, noise)
+        errors = np.maximum(errors[:count], self._ripple(measure, errors[count:], stages))
+        errors[self.doubts_transient & (self._wanted > 0)] = np.inf
+        return Answer(Estimate(values[:count], errors, METHOD), limit)
 
-    def _ripple(self, measure: Measure, curves: list[Estimate], curve: Estimate, stages: int) -> Array:
-        times, heights = self.times[: self.count], np.zeros(self.count)
+    def _ripple(self, measure: Measure, probed: Array, stages: int) -> Array:
+        times, heights = self._wanted, np.zeros(len(self._wanted))
         shown = max((n for n in _PROBED_CYCLES if n * _STAGES_PER_CYCLE <= stages), default=_PROBED_CYCLES[0])
-        rough = 4 * _SAFETY * distance(curves[-1].values, curves[0].values)
-        probed = np.where(np.isfinite(curve.errors), curve.errors, rough)[self.count :].reshape(-1, len(_PROBES))
-        for (period, cycles), errors in zip(self.windows, probed, strict=True):
+        for (period, cycles), errors in zip(self.windows, probed.reshape(-1, len(_PROBES)), strict=True):
             if cycles == shown:
                 later = times > period * cycles
                 fading = period * cycles / times[later] if measure.form == "mean" else 1.0
