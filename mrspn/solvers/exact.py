@@ -1,7 +1,6 @@
 """The exact routes for a graph: as it stands, or with its phase-type delays as phases."""
 
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import replace
 
 from mrspn.distributions.base import Distribution
@@ -10,8 +9,6 @@ from mrspn.model.measures import Measure
 from mrspn.numerics.arrays import Array
 from mrspn.solvers import pipeline
 from mrspn.solvers.interface import Answer, Settings
-from mrspn.solvers.rewards import rewards_of
-from mrspn.statespace.periods import build_process
 from mrspn.statespace.reduced import ReducedGraph
 
 EXPANDED = "phase-type"
@@ -24,25 +21,23 @@ def solve_all(
     answers: dict[str, Answer] = {}
     settings = replace(settings, method="auto")
     for stopped, group in pipeline.by_stopping_set(graph, measures):
-        if any(m.level is not None for m in group):
-            raise UnsupportedError("the distribution of a reward needs simulation")
-        process = build_process(graph, stopped)
-        found = pipeline.solve_process(
-            process, *rewards_of(graph, process, group, stopped), group, times, settings, warnings
-        )
+        found = pipeline.solve_group(graph, stopped, group, times, settings, warnings)
         answers.update(zip((measure.name for measure in group), found, strict=True))
     return answers
 
 
 def solve_some(
     graph: ReducedGraph, measures: Sequence[Measure], times: Array, settings: Settings, warnings: list[str]
-) -> dict[str, Answer]:
-    """Those of the measures that a numerical method applies to."""
+) -> tuple[dict[str, Answer], list[str]]:
+    """Those of the measures that a numerical method applies to, and why it does not apply to the others."""
     answers: dict[str, Answer] = {}
+    refusals = []
     for group in groups_of(graph, measures):
-        with suppress(UnsupportedError):
+        try:
             answers |= solve_all(graph, group, times, settings, warnings)
-    return answers
+        except UnsupportedError as refusal:
+            refusals.append(refusal.cause)
+    return answers, refusals
 
 
 def groups_of(graph: ReducedGraph, measures: Sequence[Measure]) -> list[list[Measure]]:

@@ -31,26 +31,19 @@ from mrspn.solvers.interface import (
 from mrspn.solvers.registry import method_named
 from mrspn.statespace.diagnostics import warnings_about
 from mrspn.statespace.expansion import clock_laws, expand, without_idle_repeats
+from mrspn.statespace.nested import process_of
 from mrspn.statespace.overlap import Overlap
-from mrspn.statespace.periods import build_process
 from mrspn.statespace.reduced import ReducedGraph
 
 _MAX_EXACT_STATES = 3_000_000
-_FIRINGS = 3e7  # a few seconds of simulation
 _CHECKING_TOLERANCE = 3e-3
 _DISAGREEMENT = 1.5  # half-widths of a 99.9% interval: five standard errors
-
-
-def solve(graph: ReducedGraph, measures: Sequence[Measure], times: Array, settings: Settings) -> Outcome:
-    outcome = outline(graph, measures)
-    outcome.answers = answers(graph, measures, times, settings, outcome.warnings)
-    return outcome
 
 
 def outline(graph: ReducedGraph, measures: Sequence[Measure]) -> Outcome:
     """An outcome without answers yet: the class of the process, its markings, warnings and time scales."""
     try:
-        process = build_process(graph)
+        process = process_of(graph)
     except UnsupportedError as refusal:
         name = "GSMP" if isinstance(refusal, Overlap) else None
         return Outcome({}, name, graph.full.counts, warnings_about(graph, None, measures), _time_scales(graph))
@@ -61,17 +54,35 @@ def outline(graph: ReducedGraph, measures: Sequence[Measure]) -> Outcome:
 def answers(
     graph: ReducedGraph, measures: Sequence[Measure], times: Array, settings: Settings, warnings: list[str]
 ) -> dict[str, Answer]:
-    found = exact.solve_some(graph, measures, times, settings, warnings)
-    if len(found) < len(measures):
-        graph = without_idle_repeats(graph)
-        found |= _by_own_phases(graph, [m for m in measures if m.name not in found], times, settings, warnings)
+    found, refusals = exact.solve_some(graph, measures, times, settings, warnings)
+    return completed(graph, measures, times, settings, warnings, found, refusals)
+
+
+def completed(
+    graph: ReducedGraph,
+    measures: Sequence[Measure],
+    times: Array,
+    settings: Settings,
+    warnings: list[str],
+    found: dict[str, Answer],
+    refusals: Sequence[str] = (),
+) -> dict[str, Answer]:
+    """Answer what the regenerative process has left open, for the reasons in `refusals`."""
+    # With a memory, that process may need an inner inversion, which phases do without.
+    has_memory = any(t.delay and (t.policy == "resume" or t.speed.constant is None) for t in graph.net.transitions)
+    open_ones = [m for m in measures if m.name not in found or (has_memory and not is_met(found[m.name], settings.tol))]
+    if not open_ones:
+        return found
+    graph, found = without_idle_repeats(graph), dict(found)
+    for name, answer in _by_own_phases(graph, open_ones, times, settings, warnings).items():
+        found[name] = paired(answer, found[name], _better) if name in found else answer
     rest = [measure for measure in measures if measure.name not in found]
-    if rest:
-        staged: dict[str, Answer] = {}
-        for group in exact.groups_of(graph, [measure for measure in rest if measure.level is None]):
-            staged |= _by_stages(graph, group, times, settings)
-        found |= simulated(graph.net, rest, times, settings, warnings, staged)
-    return found
+    if not rest:
+        return found
+    staged: dict[str, Answer] = {}
+    for group in exact.groups_of(graph, [measure for measure in rest if measure.level is None]):
+        staged |= _by_stages(graph, group, times, settings)
+    return found | simulated(graph.net, rest, times, settings, warnings, staged, refusals[0])
 
 
 def simulated(
@@ -81,11 +92,12 @@ def simulated(
     settings: Settings,
     warnings: list[str],
     staged: dict[str, Answer],
+    reason: str,
 ) -> dict[str, Answer]:
     """The measures by simulation, or as in `staged` where that is better and the simulation does not contradict it."""
 
     def run(tol: float) -> tuple[dict[str, Answer], list[str]]:
-        own = replace(settings, method="simulation", tol=tol, digits=None, budget=settings.budget or _FIRINGS)
+        own = replace(settings, method="simulation", tol=tol)
         outcome = method_named("simulation").solve(net, measures, times, own)
         found = outcome.answers
         return found | {name: paired(answer, found[name], _better) for name, answer in staged.items()}, outcome.warnings
@@ -97,15 +109,20 @@ def simulated(
     found, remarks = run(_CHECKING_TOLERANCE if is_check else settings.tol)
     if is_check and not all_met(found):
         found, remarks = run(settings.tol)
-    warnings += [remark for remark in remarks if remark not in warnings]
+    used = {name for a in found.values() for estimate in a.estimates if estimate for name in estimate.method.split("+")}
+    note = f"no exact method applies, so auto used {' and '.join(sorted(used))}: {reason}"
+    # What the simulation says of its own weak values is beside the point where they were not taken.
+    is_vouched = all(np.isfinite(e.errors).all() for answer in found.values() for e in answer.estimates if e)
+    warnings += [text for text in [note, *remarks * (not is_vouched)] if text not in warnings]
     return found
 
 
-def _better(staged: Estimate, sampled: Estimate) -> Estimate:
-    agrees = distance(staged.values, sampled.values) <= staged.errors + _DISAGREEMENT * sampled.errors
-    kept = agrees & (staged.errors <= sampled.errors) & np.isfinite(staged.errors)
-    used = [estimate.method for estimate, where in ((staged, kept), (sampled, ~kept)) if np.any(where)]
-    values, errors = np.where(kept, staged.values, sampled.values), np.where(kept, staged.errors, sampled.errors)
+def _better(first: Estimate, second: Estimate) -> Estimate:
+    """For each value the smaller error. The second estimate stands where the two contradict each other."""
+    refuted = distance(first.values, second.values) > first.errors + _DISAGREEMENT * second.errors
+    kept = ~refuted & (first.errors <= second.errors) & (np.isfinite(first.errors) | np.isnan(second.values))
+    used = [estimate.method for estimate, where in ((first, kept), (second, ~kept)) if np.any(where)]
+    values, errors = np.where(kept, first.values, second.values), np.where(kept, first.errors, second.errors)
     return Estimate(values, errors, "+".join(used))
 
 
@@ -116,7 +133,7 @@ def _by_own_phases(
     with suppress(UnsupportedError):
         if clocks:
             expanded = expand(graph, clocks, None, min(settings.max_markings, _MAX_EXACT_STATES))
-            found = exact.solve_some(expanded, measures, times, settings, warnings)
+            found = exact.solve_some(expanded, measures, times, settings, warnings)[0]
             return {name: relabelled(answer, exact.EXPANDED) for name, answer in found.items()}
     return {}
 

@@ -9,7 +9,7 @@ from mrspn.model.measures import Measure
 from mrspn.model.parts import partition
 from mrspn.numerics.arrays import Array
 from mrspn.solvers import pipeline
-from mrspn.solvers.interface import Outcome, Settings
+from mrspn.solvers.interface import Outcome, Settings, is_met
 from mrspn.solvers.registry import NET_METHODS, PRECISE_METHODS, method_named
 from mrspn.statespace.reachability import explore
 from mrspn.statespace.reduced import reduce
@@ -32,11 +32,18 @@ def _automatic(net: Definition, measures: Sequence[Measure], times: Array, setti
 
         if (assembly := Assembly(split, settings)).pays:
             return assembly.solve(measures, times)
-    if not any(t.delay for t in net.transitions) and all(measure.level is None for measure in measures):
-        return pipeline.solve(net, measures, times, settings)
-    full = explore(net, settings.max_markings)
-    with suppress(UnsupportedError):
-        return pipeline.solve(net, measures, times, settings)
+    graph, outcome = reduce(net, explore(net, settings.max_markings)), None
+    # A distribution of a reward is often refused, which should not cost the other measures a second solve.
+    if all(measure.level is None for measure in measures):
+        with suppress(UnsupportedError):
+            outcome = pipeline.solve_graph(graph, measures, times, settings)
+    if outcome and all(is_met(answer, settings.tol) for answer in outcome.answers.values()):
+        return outcome
     from mrspn.solvers import fallback
 
-    return fallback.solve(reduce(net, full), measures, times, settings)
+    if outcome:
+        outcome.answers = fallback.completed(graph, measures, times, settings, outcome.warnings, outcome.answers)
+    else:
+        outcome = fallback.outline(graph, measures)
+        outcome.answers = fallback.answers(graph, measures, times, settings, outcome.warnings)
+    return outcome

@@ -18,7 +18,8 @@ from mrspn.numerics.arrays import Array, entries_of_rows, row_of_each_entry, sta
 from mrspn.numerics.graphs import reachable
 from mrspn.numerics.progress import report
 from mrspn.statespace.clocks import ClockSets
-from mrspn.statespace.reduced import Impulses, ReducedGraph, reduce
+from mrspn.statespace.policies import as_restart, simplified
+from mrspn.statespace.reduced import Impulses, ReducedGraph
 
 _IDLE = 0  # the phase of a clock that has no age
 
@@ -53,20 +54,17 @@ class ExpandedGraph(ReducedGraph):
         return Impulses(rates, general, before.initial)
 
 
-def holds(graph: ReducedGraph, clock: int) -> Array:
-    """For each numbered set of clocks, whether this one is in it."""
-    return np.array([clock in members for members in graph.clocks.members])
-
-
 def laws_of(graph: ReducedGraph, clock: int) -> tuple[list[Distribution], Array]:
     """The distributions that a clock can start with, and which it is in each marking; -1 where it cannot start."""
-    delay, has = graph.net.transitions[clock].delay, holds(graph, clock)
+    delay = graph.net.transitions[clock].delay
     assert delay is not None
-    enabled = has[graph.running]
+    enabled = graph.clocks.contain(graph.running, clock)
     starts = enabled.copy()
     if delay.varying:
         entered = graph.initial > 0
-        entered[graph.targets[~(has[graph.kept] & enabled[row_of_each_entry(graph.starts)])]] = True
+        entered[
+            graph.targets[~(graph.clocks.contain(graph.kept, clock) & enabled[row_of_each_entry(graph.starts)])]
+        ] = True
         starts &= entered
     which = np.full(len(starts), -1)
     if not starts.any():
@@ -82,15 +80,12 @@ def clock_laws(graph: ReducedGraph) -> dict[int, list[Distribution]]:
 
 
 def without_idle_repeats(graph: ReducedGraph) -> ReducedGraph:
-    """To repeat a constant delay is to restart it."""
-    transitions = list(graph.net.transitions)
-    for index, transition in enumerate(transitions):
-        law = transition.delay.fixed if transition.delay else None
-        if transition.policy == "repeat" and law is not None and law.support[0] == law.support[1]:
-            transitions[index] = replace(transition, policy="restart")
-    if tuple(transitions) == graph.net.transitions:
-        return graph
-    return reduce(replace(graph.net, transitions=tuple(transitions)), graph.full)
+    """To repeat a delay that is constant, or never interrupted, is to restart it."""
+    repeating = [clock for clock, transition in enumerate(graph.net.transitions) if transition.policy == "repeat"]
+    simple = simplified(graph) if repeating else graph
+    for clock in repeating:
+        graph = as_restart(graph, clock) if simple.net.transitions[clock].policy == "restart" else graph
+    return graph
 
 
 def expand(graph: ReducedGraph, clocks: Iterable[int], stages: int | None, max_states: int) -> ReducedGraph:
@@ -115,8 +110,14 @@ class _Expansion:
 
     def __init__(self, graph: ReducedGraph, clock: int, forms: list[Phases], which: Array, max_states: int) -> None:
         self.graph, self.clock, self.form_at = graph, clock, which + 1
-        has = holds(graph, clock)
-        self.enabled, self.keeps = has[graph.running], has[graph.kept]
+        self.enabled, self.keeps = (graph.clocks.contain(sets, clock) for sets in (graph.running, graph.kept))
+        transitions = list(graph.net.transitions)
+        own = transitions[clock]
+        transitions[clock] = replace(own, delay=None, rate=constant(1, own.origin), policy="restart")
+        self.net = replace(graph.net, transitions=tuple(transitions))
+        self.clocks = ClockSets(self.net)
+        sets = zip(graph.clocks.members, graph.clocks.paused, strict=True)
+        self.others = np.array([self.clocks.number(own - {clock}, paused) for own, paused in sets], dtype=np.int32)
         forms = [Phases(np.ones(1), sparse.csr_array((1, 1)), np.zeros(1)), *forms]
         self.first_phase = starts_of(np.array([len(form.exits) for form in forms])).astype(np.int64)
         self.count = int(self.first_phase[-1])
@@ -168,7 +169,7 @@ class _Expansion:
             targets,
             graph.fired[arcs],
             graph.values[arcs] * factor[owner] * chances,
-            graph.kept[arcs],
+            self.others[graph.kept[arcs]],
         )
 
     def _phase_changes(self) -> tuple[Array, ...]:
@@ -177,7 +178,7 @@ class _Expansion:
         sources = moving[owner]
         targets = sources + self.moves.indices[entries] - self.phase[sources]
         fired = np.full(len(sources), self.clock, dtype=graph.fired.dtype)
-        kept = graph.clocks.ageing_in(graph.running)[self.parent[sources]]
+        kept = self.clocks.ageing_in(self.others[graph.running])[self.parent[sources]]
         return sources, targets, fired, self.moves.data[entries] * self.speed[sources], kept
 
     def result(self) -> ExpandedGraph:
@@ -192,24 +193,18 @@ class _Expansion:
         arcs = np.flatnonzero(live[sources])
         arcs = arcs[np.argsort(sources[arcs], kind="stable")]
 
-        transitions = list(graph.net.transitions)
-        own = transitions[self.clock]
-        transitions[self.clock] = replace(own, delay=None, rate=constant(1, own.origin), policy="restart")
-        net = replace(graph.net, transitions=tuple(transitions))
-        clocks = ClockSets(net)
-        others = np.array([clocks.number(own - {self.clock}) for own in graph.clocks.members], dtype=np.int32)
         parents = self.parent[live]
         changed = {
-            "net": net,
+            "net": self.net,
             "markings": graph.markings.take(parents),
             "initial": np.bincount(number[beginnings], graph.initial[first][owner] * chances, len(parents)),
-            "clocks": clocks,
-            "running": others[graph.running[parents]],
+            "clocks": self.clocks,
+            "running": self.others[graph.running[parents]],
             "starts": starts_of(np.bincount(number[sources[arcs]], minlength=len(parents))),
             "targets": number[targets[arcs]],
             "fired": fired[arcs],
             "values": values[arcs],
-            "kept": others[kept[arcs]],
+            "kept": kept[arcs],
         }
         return ExpandedGraph(
             **({field.name: getattr(graph, field.name) for field in fields(ReducedGraph)} | changed),

@@ -73,7 +73,10 @@ class Assembly:
         parts, subnet = [self.parts[number] for number in seen], self.split.subnet(seen)
         own, size = [subnet.measure(measure) for measure in measures], sum(markings_of(parts).values())
         if size > self.settings.max_markings or (size > _LARGEST_OVERLAP and process_of(parts) == "GSMP"):
-            return fallback.simulated(subnet.net, own, times, self.settings, self.warnings, {})
+            reason = (
+                f"'{own[0].name}' does not factor over the independent parts, which have {size:,} markings together"
+            )
+            return fallback.simulated(subnet.net, own, times, self.settings, self.warnings, {}, reason)
         graph = Part(subnet, self.settings).graph
         self.warnings += warnings_about(graph, None, own)
         return fallback.answers(graph, own, times, self.settings, self.warnings)
