@@ -67,7 +67,7 @@ def _seconds(graph: ReducedGraph, times: Array) -> float:
     outflow = np.add.reduceat(np.append(graph.values, 0), graph.starts[:-1]).max()
     jumps = outflow * times.max(initial=0)
     if graph.running.any():
-        return 4e-6 * size**2 + 1e-4 * size
+        return 1e-4 * size + 1.5e-6 * size**2 + 1.5e-8 * size**3 * bool(len(times))
     return 1.5e-5 * size + min(jumps * (1e-5 + 3e-9 * (arcs + 2 * size)), 4e-3 * size)
 
 
