@@ -14,8 +14,9 @@ import numpy as np
 
 from mrspn.analyses.crossovers import Crossover, crossovers, sweep_design
 from mrspn.analyses.display import Displayable, plain
+from mrspn.analyses.merit import select_with_merit
 from mrspn.analyses.results import Result
-from mrspn.analyses.solve import MeasureChoice, select_measures, times_of, warn_if_short
+from mrspn.analyses.solve import MeasureChoice, times_of, warn_if_short
 from mrspn.analyses.sweep import Sweep
 from mrspn.analyses.variation import Study, check_parameter, grid_of, value_at
 from mrspn.errors import AccuracyWarning, InputError, Origin, suggestion
@@ -169,7 +170,7 @@ def compare(
     """
     labelled = _with_variants(label_nets(nets), variants or {})
     _check_units(labelled)
-    chosen = {label: select_measures(net, measures) for label, net in labelled.items()}
+    chosen = {label: select_with_merit(net, measures, rank_by == "total_reward") for label, net in labelled.items()}
     name_lists = [names for _, names in chosen.values()]
     shared = [name for name in name_lists[0] if all(name in names for names in name_lists)]
     if not shared:

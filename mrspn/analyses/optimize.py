@@ -13,6 +13,7 @@ import numpy as np
 
 from mrspn.analyses.display import Displayable, plain
 from mrspn.analyses.goals import Goal, read_constraint, read_goal
+from mrspn.analyses.merit import select_with_merit
 from mrspn.analyses.results import MeasureResult
 from mrspn.analyses.solve import MeasureChoice
 from mrspn.analyses.sweep import SweepRow, solve_row
@@ -156,7 +157,8 @@ def optimize(
     study = study_of(net, times, measures, **options)
     if len(study.times) > 1:
         raise InputError("an optimum is for one time, or for the long run", Origin(entry="times"))
-    everything = replace(study, names=study.net.measures)
+    known = [*study.net.measures, *select_with_merit(study.net, None, is_wanted=True)[1]]
+    everything = replace(study, names=tuple(dict.fromkeys(known)))
     names = list(dict.fromkeys([*everything.names, *net.parameters]))
     direction, text = ("minimize", minimize) if maximize is None else ("maximize", maximize)
     limits = [read_constraint(limit, names) for limit in ([subject_to] if isinstance(subject_to, str) else subject_to)]

@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from mrspn.analyses.merit import select_with_merit, solve_with_merit
 from mrspn.analyses.results import MeasureResult, Result
-from mrspn.analyses.solve import MeasureChoice, select_measures, solve_with, times_of
+from mrspn.analyses.solve import MeasureChoice, times_of
 from mrspn.errors import InputError, MrspnError, Origin
 from mrspn.model.definition import Definition
 from mrspn.model.document import Node
@@ -34,7 +35,7 @@ class Study:
 
     def solve(self, point: Mapping[str, float]) -> Result:
         net = self.net.with_parameters(point) if point else self.net
-        return solve_with(net, self.names, self.times, self.settings)
+        return solve_with_merit(net, self.names, self.times, self.settings)
 
     @property
     def time(self) -> float | None:
@@ -49,7 +50,7 @@ class Study:
 def study_of(net: Net, times: Any, measures: MeasureChoice, method: str = "auto", **options: Any) -> Study:
     """A study is of the long run unless it is given times; those in the net's file are for `solve`."""
     settings = Settings(method=method.casefold(), **options)
-    net, names = select_measures(net, measures)
+    net, names = select_with_merit(net, measures)
     return Study(net, tuple(names), np.empty(0) if times is None else times_of(net, times), settings)
 
 

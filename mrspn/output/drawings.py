@@ -15,7 +15,7 @@ from mrspn.model.net import Net, definition_of
 from mrspn.numerics.arrays import Array
 from mrspn.output.dot import net_dot, reachability_dot, reduced_dot
 from mrspn.statespace.clocks import NO_CLOCKS
-from mrspn.statespace.periods import build_process
+from mrspn.statespace.nested import process_of
 from mrspn.statespace.reachability import ReachabilityGraph, explore
 from mrspn.statespace.reduced import ReducedGraph, reduce
 
@@ -76,7 +76,9 @@ def _without_font_warnings() -> Iterator[None]:
         os.close(saved)
 
 
-def draw(net: Net, path: str | PathLike[str] | None = None, *, graph: str = "net", max_nodes: int = MAX_NODES) -> Drawing:
+def draw(
+    net: Net, path: str | PathLike[str] | None = None, *, graph: str = "net", max_nodes: int = MAX_NODES
+) -> Drawing:
     """Draw the "net", its "reachability" graph or its "reduced" state diagram, and save that if `path` is given."""
     definition = definition_of(net)
     if graph not in GRAPHS:
@@ -123,7 +125,7 @@ def _regenerates(graph: ReducedGraph) -> Array:
     """The markings that can be entered with no clock already running."""
     flags = graph.initial > 0
     try:
-        process = build_process(graph)
+        process = process_of(graph)
         flags[process.marking_of[process.is_entry]] = True
     except UnsupportedError:  # overlapping clocks make no periods, but the process can still regenerate
         flags[np.asarray(graph.targets)[graph.kept == NO_CLOCKS]] = True

@@ -34,7 +34,7 @@ from mrspn.output.tables import Table
 
 _LARGE = 50_000  # markings; beyond this, nothing is solved again just for the page
 _SENSITIVITY_WORK = 40_000  # markings times parameters
-_DIAGRAM_NODES = 25
+_DIAGRAM_NODES = 12
 _MAX_TORNADOES = 4
 _NET_KEY = (
     "The net. Bars fire at once, hollow boxes after an exponential time and filled boxes after a general delay. "
@@ -195,7 +195,7 @@ def _sensitivities(result: Result, wanted: bool | None) -> _Part:
             and (_is_costly(result) or result.process == "GSMP" or work > _SENSITIVITY_WORK)
         ):
             raise UnsupportedError("they would take long; ask for them with --sensitivities")
-        names = [name for name in result if name in result.net.measures]
+        names = list(result)
         # An availability and its mean over time have one limit, which needs one tornado.
         by_limit = {f"{result[name].steady:.11g}": name for name in reversed(names)}
         lasting = [name for name in names if name in by_limit.values() and 0 < abs(result[name].steady) < float("inf")]

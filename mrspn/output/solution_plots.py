@@ -14,10 +14,11 @@ from matplotlib.lines import Line2D
 from mrspn.analyses.compare import Comparison
 from mrspn.analyses.curves import curves
 from mrspn.analyses.results import MeasureResult, Result
+from mrspn.analyses.variation import value_at
 from mrspn.errors import UnsupportedError
 from mrspn.numerics.arrays import Array
 from mrspn.output.comparison_tables import comparison_unit
-from mrspn.output.figures import MAX_PANELS, complement, drawing, line_style, literal
+from mrspn.output.figures import COLOURS, MAX_PANELS, complement, drawing, line_style, literal
 from mrspn.output.numbers import format_value
 from mrspn.output.tables import with_unit
 
@@ -69,6 +70,8 @@ def plot_result(result: Result, path: str | PathLike[str] | None, log: bool, ax:
 
 
 def plot_comparison(comparison: Comparison, path: str | PathLike[str] | None, log: bool, ax: Axes | None) -> Figure:
+    if all(measure.kind == "mean_time_to" for measure in next(iter(comparison.values())).values()):
+        return _plot_bars(comparison, path, ax)
     results = dict(zip(comparison, curves(list(comparison.values())), strict=True))
     panels, unit = comparison_panels(results, comparison.ranked_by, log), comparison_unit(comparison)
     with drawing(len(panels), path, ax) as (figure, axes):
@@ -77,6 +80,21 @@ def plot_comparison(comparison: Comparison, path: str | PathLike[str] | None, lo
             legend_above(figure, handles, 3 if len(axes) == 1 else 5)
         else:
             ax.legend(handles=handles)
+    return figure
+
+
+def _plot_bars(comparison: Comparison, path: str | PathLike[str] | None, ax: Axes | None) -> Figure:
+    """For measures that have no curve. The best design is on top."""
+    labels, names = list(comparison.ranks), comparison.measures[:MAX_PANELS]
+    with drawing(len(names), path, ax) as (figure, axes):
+        for name, axis in zip(names, axes, strict=False):
+            values, errors = np.array([value_at(comparison[label][name], None) for label in labels]).T
+            bars = axis.barh(range(len(labels)), np.where(np.isfinite(values), values, 0), 0.6, color=COLOURS[0])
+            texts = [format_value(v, max(e, 1e-4 * abs(v))) for v, e in zip(values, errors, strict=True)]
+            axis.bar_label(bars, texts, padding=3)
+            axis.set_yticks(range(len(labels)), [literal(label) for label in labels])
+            axis.set(xlabel=literal(name), ylim=(len(labels) - 0.4, -0.6), xmargin=0.15)
+            axis.grid(False, axis="y")
     return figure
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from mrspn.analyses.variation import value_at
 from mrspn.output.numbers import format_error, format_number, format_value
-from mrspn.output.tables import Figure, Table, View, thinned, with_error, with_errors, with_unit
+from mrspn.output.tables import Figure, Table, View, left_out, thinned, with_error, with_errors, with_unit
 
 if TYPE_CHECKING:
     from mrspn.analyses.optimize import Optimum
@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 SWEEP_COLUMNS = ("measure", "time", "value", "error", "method", "failure")
 _PER_TABLE = 4
+_GRID_ROWS = 60
 ELASTICITY = "An elasticity is the change of the measure, in per cent, for a change of the parameter by one per cent."
 
 
@@ -51,9 +52,21 @@ def sweep_data(sweep: "Sweep") -> Iterator[tuple[Any, ...]]:
             yield *point, name, math.inf, m.steady, m.steady_error, m.steady_method, None
 
 
+def _thinned_grid(shape: list[int]) -> tuple[list[int], str]:
+    """The rows of a coarser grid: the longest axis loses values first, and every axis keeps its ends."""
+    total = math.prod(shape)
+    if sum(size > 1 for size in shape) <= 1:
+        return thinned(total)
+    kept = [list(range(size)) for size in shape]
+    while math.prod(map(len, kept)) > _GRID_ROWS and len(longest := max(kept, key=len)) > 2:
+        longest[:] = [*longest[:-1:2], longest[-1]]
+    rows = np.ravel_multi_index(np.ix_(*kept), shape).ravel().tolist()
+    return rows, left_out(len(rows), total)
+
+
 def _sweep_tables(sweep: "Sweep", names: Sequence[str], timed: bool) -> Iterator[Table]:
     per_point = len(sweep.times) if timed else 1
-    shown, note = thinned(len(sweep.rows) * per_point)
+    shown, note = _thinned_grid([*map(len, sweep.parameters.values()), per_point])
     solved = [row.measures for row in sweep.rows if not row.failure]
 
     def cells(measure: "MeasureResult | None", i: int) -> tuple[Any, Any]:

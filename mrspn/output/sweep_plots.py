@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import LogLocator, MaxNLocator
 
 from mrspn.analyses.sweep import Sweep
 from mrspn.analyses.variation import is_logarithmic
@@ -154,6 +154,10 @@ def label_grid(axis: Axes, label: str, grid: Array, vertical: bool = False) -> N
     side.set_label_text(literal(label))
     if is_logarithmic(grid):
         (axis.set_yscale if vertical else axis.set_xscale)("log")
+        if grid.max() <= 1000 * grid.min():  # powers of ten alone would be too few
+            side.set_major_locator(LogLocator(subs=(1, 2, 5) if grid.max() <= 100 * grid.min() else (1, 3)))
+            side.set_major_formatter("{x:g}")
+            side.set_minor_formatter("")
     else:
         side.set_major_locator(MaxNLocator(7, steps=[1, 2, 2.5, 5, 10], integer=bool((grid % 1 == 0).all())))
 

@@ -57,7 +57,11 @@ def thinned(count: int) -> tuple[list[int], str]:
     least = -(-(count - 1) // (MAX_SHOWN_ROWS - 1))
     stride = next((stride for stride in range(least, 2 * least + 1) if (count - 1) % stride == 0), least)
     rows = np.unique([*range(0, count, stride), count - 1]).tolist()
-    return rows, f"{len(rows)} of {count} rows; --format csv or json gives all."
+    return rows, left_out(len(rows), count)
+
+
+def left_out(shown: int, count: int) -> str:
+    return f"{shown} of {count} rows; --format csv or json gives all." if shown < count else ""
 
 
 def with_unit(label: str, unit: str) -> str:

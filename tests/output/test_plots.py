@@ -42,6 +42,11 @@ def test_designs_differ_in_colour_and_in_dashes_and_go_into_given_axes():
     assert (axis.get_yscale(), axis.get_title("left")) == ("log", "unavailability")
 
 
+def test_mean_times_are_compared_as_bars():
+    axis = mrspn.compare(SERIES, measures="mttf", variants={"sturdy": {"lambda_a": 0}}).plot().axes[0]
+    assert [bar.get_width() for bar in axis.patches] == pytest.approx([100, 50])
+
+
 def test_a_sweep_is_curves_or_a_heat_map():
     def axis(**vary):
         return mrspn.sweep(SERIES, vary, measures="availability").plot().axes[0]

@@ -94,6 +94,12 @@ def test_the_state_space_is_explored_once_when_only_timing_changes(monkeypatch):
     assert 0 < len(calls) - once <= once
 
 
+def test_a_long_table_shows_a_coarser_grid():
+    lines = str(mrspn.sweep(mrspn.load(SERIES), {"repair_a": [1, 2]}, "0:4:0.1", measures="availability")).splitlines()
+    shown = [tuple(map(float, line.split()[:2])) for line in lines[5 : lines.index("", 3) - 1]]
+    assert shown == [(repair, fifths / 5) for repair in (1, 2) for fifths in range(21)]
+
+
 def test_a_failed_point_is_reported_and_the_rest_are_kept():
     done = run("sweep", SERIES, "--vary", "repair_a=1,-1,2", "--measure", "availability", "--format", "csv")
     rows = list(csv.DictReader(io.StringIO(done.stdout)))
