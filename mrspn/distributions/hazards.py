@@ -174,7 +174,7 @@ class Stepwise(Discrete):
 
 
 def discrete_hazard(probabilities: Sequence[float], step: float = 1.0) -> Stepwise:
-    """The n-th probability is that of ending at step n, if not before. The last repeats until next to nothing is left."""
+    """The n-th probability is that of ending at step n, if not before. The last repeats until all but 1e-30 ends."""
     require_positive(step=step)
     require(len(probabilities) > 0, "probabilities must not be empty")
     require(all(0 <= p <= 1 for p in probabilities), "probabilities must lie between 0 and 1")
@@ -183,8 +183,8 @@ def discrete_hazard(probabilities: Sequence[float], step: float = 1.0) -> Stepwi
     more = math.log(NEGLIGIBLE / left) / math.log1p(-last) if left > NEGLIGIBLE else 0
     require(
         len(probabilities) + more <= MAX_STEPS,
-        f"a last probability of {last:g} spreads the delay over more than {MAX_STEPS} steps; write the constant part as "
-        "a state that is entered again after each step, with to: {itself: 1 - p, next: p}",
+        f"a last probability of {last:g} spreads the delay over more than {MAX_STEPS} steps; write the constant part "
+        "as a state that is entered again after each step, with to: {itself: 1 - p, next: p}",
     )
     hazards = np.append(probabilities, np.full(math.ceil(more), last))
     with np.errstate(divide="ignore"):

@@ -6,7 +6,7 @@ from pathlib import Path
 from mrspn.errors import InputError, Origin
 from mrspn.model.chains import Chain, read_chain
 from mrspn.model.document import Node
-from mrspn.model.expressions import Scope
+from mrspn.model.expressions import Expression, Scope
 from mrspn.model.grids import read_grid
 from mrspn.model.levels import read_levels
 from mrspn.model.measures import Measure, default_measures, read_measure
@@ -40,6 +40,10 @@ class Definition:
     def measure(self, name: str, node: Node) -> Measure:
         """Read one more measure of this net."""
         return _read_measure(name, node, self.scope, self.transitions, self.chain)
+
+    def condition(self, node: Node) -> Expression:
+        """Read a condition on the marking."""
+        return _meant_as_written(self.scope.read(node), self.chain)
 
 
 def read_definition(document: Node) -> Definition:
@@ -107,11 +111,16 @@ def _read_measure(
     name: str, node: Node, scope: Scope, transitions: tuple[Transition, ...], chain: Chain | None
 ) -> Measure:
     measure = read_measure(name, node, scope, _own_names(transitions, chain))
-    condition = measure.rate if measure.kind == "value" else measure.stop
-    if chain and condition and condition.constant is not None and condition.text in chain.states:
+    if condition := measure.rate if measure.kind == "value" else measure.stop:
+        _meant_as_written(condition, chain)
+    return measure
+
+
+def _meant_as_written(condition: Expression, chain: Chain | None) -> Expression:
+    if chain and condition.constant is not None and condition.text in chain.states:
         cause = f"{condition.text} is read as a number; for the state of that name write `{condition.text}`"
         raise InputError(cause, condition.origin)
-    return measure
+    return condition
 
 
 def _check_version(document: Node) -> None:

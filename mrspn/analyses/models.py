@@ -1,0 +1,119 @@
+"""What the analyses of submodels, formulas and ages share: a net's graph, conditions on it, and exact phases."""
+
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from mrspn.errors import AccuracyWarning, InputError, MrspnError, Origin, UnsupportedError
+from mrspn.model.definition import Definition
+from mrspn.model.document import from_python
+from mrspn.model.grids import as_grid
+from mrspn.numerics.arrays import Array
+from mrspn.solvers.exact import phase_type_clocks
+from mrspn.solvers.interface import Settings
+from mrspn.solvers.stopping import started_in, stopped_in
+from mrspn.statespace.expansion import TooManyPhases, clock_laws, expand
+from mrspn.statespace.process import Process
+from mrspn.statespace.reachability import explore
+from mrspn.statespace.reduced import ReducedGraph, reduce
+
+_MAX_LISTED = 200
+
+
+@contextmanager
+def about(net: Definition) -> Iterator[None]:
+    """Errors that have no place of their own are put down to the net's file."""
+    try:
+        yield
+    except MrspnError as error:
+        error.origin = error.origin if str(error.origin) else net.origin
+        raise
+
+
+def graph_of(net: Definition, settings: Settings, start: Any = None) -> ReducedGraph:
+    """With a condition `start`, the net begins with new clocks where it would first meet that condition."""
+    graph = reduce(net, explore(net, settings.max_markings))
+    if start is None:
+        return graph
+    begun = started_in(graph, markings_where(graph, start, "from"), settings)
+    if begun is None:
+        raise InputError("the net never gets there", Origin(net.origin.file, entry="from"))
+    return begun
+
+
+def markings_where(graph: ReducedGraph, condition: Any, entry: str) -> Array:
+    """The mask of the tangible markings that meet a condition, of which there must be some."""
+    node = from_python(condition, Origin(graph.net.origin.file, entry=entry))
+    mask = graph.net.condition(node).checked(graph.markings) != 0
+    if not mask.any():
+        raise node.error(f"'{node.text()}' holds in no tangible marking")
+    return mask
+
+
+def plain_process(graph: ReducedGraph, stopped: Array, settings: Settings) -> tuple[Process, Array]:
+    """The process that stays for ever in the markings `stopped`, and the marking of each of its states."""
+    found = stopped_in(graph, stopped, settings)
+    if not isinstance(found.process, Process):
+        raise UnsupportedError("here, no clock may repeat, and one that resumes or has speeds needs a phase-type delay")
+    return found.process, found.marking_of
+
+
+def with_exact_phases(graph: ReducedGraph, purpose: str, max_states: int) -> ReducedGraph:
+    """The graph as a Markov chain with exactly the same behaviour."""
+    laws = clock_laws(graph)
+    for clock in sorted(set(laws) - set(phase_type_clocks(graph, laws))):
+        transition = graph.net.transitions[clock]
+        fault = "the policy repeat is not" if transition.policy == "repeat" else "this one is not"
+        raise UnsupportedError(
+            f"{purpose} needs delays that are made of exponential stages (erlang, hyperexponential, hypoexponential, "
+            f"coxian, phase_type, fit, and their mixtures and sums), and {fault}",
+            transition.origin,
+        )
+    try:
+        return expand(graph, laws, None, max_states)
+    except TooManyPhases:
+        cause = f"{purpose} is for up to {max_states:,} states, and with the stages of its delays this net has more"
+        raise UnsupportedError(cause, graph.net.origin) from None
+
+
+def parent_markings(expanded: ReducedGraph, graph: ReducedGraph) -> Array:
+    """For each state of an expanded graph, its marking in the graph without phases."""
+    return np.searchsorted(graph.tangible, expanded.tangible)
+
+
+def shortfall(tol: float, *pairs: tuple[Array, Array]) -> list[str]:
+    """A sentence if any of these values and errors misses the tolerance."""
+    with np.errstate(invalid="ignore"):
+        shares = [np.where(errors == 0, 0.0, errors / np.fmax(1, np.abs(values))) for values, errors in pairs]
+    worst = max((float(np.nan_to_num(share, nan=np.inf).max(initial=0)) for share in shares), default=0.0)
+    return [f"the tolerance {tol:g} is not met: the largest error is {worst:.1e}"] if worst > tol else []
+
+
+def warn_unless_converged(result: Any) -> None:
+    if not result.converged:
+        warnings.warn(result.warnings[-1], AccuracyWarning, stacklevel=3)
+
+
+def named_sets(graph: ReducedGraph, conditions: str | Sequence[str] | None, entry: str) -> dict[str, Array]:
+    """A mask of markings for each condition. By default, for each state of a chain or each marking of a small net."""
+    if conditions:
+        listed = [conditions] if isinstance(conditions, str) else conditions
+        return {str(condition): markings_where(graph, condition, entry) for condition in listed}
+    if graph.net.chain:
+        return {state: graph.markings.tokens(place) > 0 for place, state in enumerate(graph.net.chain.states)}
+    count = len(graph.markings)
+    if count > _MAX_LISTED:
+        raise UnsupportedError(
+            f"{count:,} markings are too many to show one by one; choose sets of them with --{entry}"
+        )
+    return {graph.markings.describe(index): np.arange(count) == index for index in range(count)}
+
+
+def required_grid(net: Definition, points: Any, entry: str) -> Array:
+    grid = net.times if points is None and entry == "times" else points
+    if grid is None or not len(grid := as_grid(grid, net.scope, entry, least=0)):
+        raise InputError(f"give some, such as --{entry} 0:10:0.5", Origin(entry=entry))
+    return grid
