@@ -36,6 +36,11 @@ def inspection_view(inspection: Inspection) -> View:
     return View([net.name], tables, Table(("property", "value"), facts))
 
 
+def marking_legend(markings: tuple[str, ...], states: tuple[str, ...]) -> Table:
+    rows = [(str(number), label, "yes" if label in states else "no") for number, label in enumerate(markings, 1)]
+    return Table(("", "marking", "regeneration state"), rows)
+
+
 def kernel_view(kernels: KernelValues) -> View:
     states, markings = kernels.regeneration_states, kernels.markings
     number = {label: str(index) for index, label in enumerate(markings, 1)}
@@ -44,8 +49,7 @@ def kernel_view(kernels: KernelValues) -> View:
         if kernels.time is not None
         else f"~(s = {format_number(kernels.s or 0)})"
     )
-    legend = [(number[label], label, "yes" if label in states else "no") for label in markings]
-    tables, data = [Table(("", "marking", "regeneration state"), legend)], []
+    tables, data = [marking_legend(markings, states)], []
     for name, matrix, columns in (("K", kernels.K, states), ("E", kernels.E, markings)):
         rows = [[number[label], *row] for label, row in zip(states, matrix.tolist(), strict=True)]
         tables.append(Table(("", *(number[label] for label in columns)), rows, name + argument))
