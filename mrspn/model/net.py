@@ -113,8 +113,9 @@ def net_from(document: Node) -> Net:
 def _self_contained(document: Node) -> Node:
     """With what other files hold written in, so that the net can be saved anywhere, or sent to another machine."""
     from mrspn.formats.observations import with_observations
+    from mrspn.formats.submodels import with_submodels
 
-    return with_observations(document)
+    return with_observations(with_submodels(document))
 
 
 def definition_of(net: Net) -> Definition:
