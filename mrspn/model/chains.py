@@ -37,6 +37,7 @@ class _Jump:
     origin: Origin
     source: str
     targets: dict[str, Node]  # the probability of each one that can happen
+    branches: bool  # as it is written, so that the places do not depend on the parameters
     probability: Node | None
     timing: dict[str, Node]
 
@@ -90,7 +91,7 @@ def _read_jump(name: str, node: Node, states: Mapping[str, Node], constants: Sco
     chances = _probabilities(targets, constants, "the probabilities of the next states", to)
     possible = {state: item for state, item in targets.items() if chances[state] > 0}
     timing = {key: item for key, item in fields.items() if key in _TIMING_KEYS}
-    return _Jump(name, node.origin, source.text(), possible, fields.get("probability"), timing)
+    return _Jump(name, node.origin, source.text(), possible, len(targets) > 1, fields.get("probability"), timing)
 
 
 class _NetBuilder:
@@ -128,17 +129,17 @@ class _NetBuilder:
             self._fire(jump, [state, chosen], resets=[])
 
     def start(self, possible: Mapping[str, Node], origin: Origin) -> None:
-        marked = self._enter(possible, "start", "start_in", origin)
+        marked = self._enter(possible, "start" * (len(possible) > 1), "start_in", origin)
         self.places.update({place: Node("1", self.places[place].origin) for place in marked})
 
     def _fire(self, jump: _Jump, inputs: list[str], resets: list[str]) -> None:
-        outputs = self._enter(jump.targets, f"{jump.name}_fired", f"{jump.name}_to", jump.origin)
+        outputs = self._enter(jump.targets, f"{jump.name}_fired" * jump.branches, f"{jump.name}_to", jump.origin)
         fields: dict[str, Any] = {"in": inputs, "out": outputs, **jump.timing}
         self.transitions[jump.name] = from_python({**fields, "resets": resets} if resets else fields, jump.origin)
 
     def _enter(self, targets: Mapping[str, Node], fork: str, prefix: str, origin: Origin) -> list[str]:
-        """The places to mark in order to enter one of `targets`."""
-        if len(targets) == 1:
+        """The places to mark in order to enter one of `targets`: the only one, or through a place named `fork`."""
+        if not fork:
             return self._entry[next(iter(targets))]
         fork = self._place(fork, origin)
         for state, probability in targets.items():

@@ -1,0 +1,181 @@
+"""Interacting submodels: the probability that they have ever been in given states together."""
+
+import math
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from functools import partial
+from os import PathLike
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from mrspn.analyses.display import Displayable, plain
+from mrspn.analyses.models import (
+    about,
+    graph_of,
+    markings_where,
+    parent_markings,
+    shortfall,
+    warn_unless_converged,
+    with_exact_phases,
+)
+from mrspn.analyses.solve import times_of
+from mrspn.analyses.values import Curve
+from mrspn.errors import InputError, UnsupportedError
+from mrspn.formats.studies import read_coincidence
+from mrspn.model.document import Node
+from mrspn.model.net import Net, definition_of
+from mrspn.numerics.arrays import Array
+from mrspn.solvers.interaction import Interaction, Run, in_the_product, reachable_part
+from mrspn.solvers.interface import Estimate, Settings
+from mrspn.solvers.submodel_errors import uncounted
+from mrspn.statespace.periods import build_process
+from mrspn.statespace.reduced import ReducedGraph
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from mrspn.output.tables import View
+
+MAX_COMBINATIONS = 36  # of the markings in which the conditions hold
+MAX_PRODUCT = 5_000_000
+_SMALL_PRODUCT = 50_000  # up to this size the exact value is given unasked
+_APPROXIMATE = (
+    "a submodel is not Markov, so the value from entry densities is an approximation: it takes each coincidence as a "
+    "fresh entry to all the states. Its error is that of the computation alone"
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Chance(Curve):
+    """The probability of having coincided by each time, and `ever`."""
+
+    ever: float
+    ever_error: float
+
+    def to_dict(self) -> dict[str, Any]:
+        return plain(vars(self))
+
+
+@dataclass(frozen=True, eq=False)
+class Coincidence(Displayable):
+    """`probability` comes from the submodels alone, and `exact`, if there is one, from the product of their phases."""
+
+    submodels: tuple[tuple[Net, str], ...]
+    times: Array
+    probability: Chance
+    is_approximate: bool
+    exact: Chance | None
+    converged: bool
+    warnings: tuple[str, ...]
+    _at: "Callable[[Array], Coincidence]" = field(repr=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        return plain({
+            "submodels": [{"net": net.name, "in": condition} for net, condition in self.submodels],
+            "times": self.times, "approximate": self.is_approximate, "converged": self.converged,
+            "probability": self.probability.to_dict(), "exact": self.exact and self.exact.to_dict(),
+            "warnings": self.warnings,
+        })  # fmt: skip
+
+    def plot(self, path: str | PathLike[str] | None = None) -> "Figure":
+        """Draw the probability over time, and save the figure if `path` is given."""
+        from mrspn.output.chain_plots import plot_coincidence
+
+        return plot_coincidence(self, path)
+
+    def _view(self) -> "View":
+        from mrspn.output.chain_tables import coincidence_view
+
+        return coincidence_view(self)
+
+
+def coincidence(
+    submodels: Sequence[tuple[Net, Any]] | str | PathLike[str],
+    times: Any = None,
+    *,
+    exact: bool | None = None,
+    tol: float = 1e-8,
+) -> Coincidence:
+    """The probability that independent nets have met their conditions at one and the same time, by each time and ever.
+
+    `submodels` are pairs of a net and a condition, or the name of a file that lists them. The method needs no product
+    of the nets, and is exact if they are Markov. Otherwise the exact value is given beside it if all delays are
+    phase-type and the product is small; `exact` insists on that value, or does without it.
+    """
+    if isinstance(submodels, str | PathLike):
+        submodels, own_times = read_coincidence(submodels)
+        times = own_times if times is None else times
+    if len(submodels) < 2:
+        raise InputError("a coincidence needs at least two submodels")
+    result = _solved(tuple(submodels), exact, Settings(tol=tol), times_of(submodels[0][0], times))
+    warn_unless_converged(result)
+    return result
+
+
+def _solved(
+    submodels: tuple[tuple[Net, Any], ...], exact: bool | None, settings: Settings, times: Array
+) -> Coincidence:
+    parts = [_Submodel(net, condition, settings) for net, condition in submodels]
+    if (count := math.prod(len(part.markings) for part in parts)) > MAX_COMBINATIONS:
+        raise UnsupportedError(
+            f"the conditions hold in {count:,} combinations of markings; the limit is {MAX_COMBINATIONS}"
+        )
+    is_approximate = any(part.graph.running.any() for part in parts)
+    notes = [note for part in parts for note in uncounted(part.graph.net)] + [_APPROXIMATE] * is_approximate
+    reference = None
+    if exact or (exact is None and is_approximate):
+        try:
+            reference = _chance(
+                *in_the_product(_as_chains(parts, MAX_PRODUCT if exact else _SMALL_PRODUCT), times, settings)
+            )
+        except UnsupportedError as refusal:
+            if exact:
+                raise
+            notes.append(f"there is no exact value beside it: {refusal}")
+    probability = _chance(*Interaction([part.runs() for part in parts], settings).solve(times))
+    if np.isnan(probability.ever):
+        notes.append("the states lie in closed classes of different kinds, so the limit is left undefined; try --exact")
+    found = [own for own in (probability, reference) if own]
+    misses = shortfall(settings.tol, *((np.append(c.values, c.ever), np.append(c.errors, c.ever_error)) for c in found))
+    named = tuple((net, condition.text() if isinstance(condition, Node) else condition) for net, condition in submodels)
+    again = partial(_solved, submodels, exact, settings)
+    return Coincidence(named, times, probability, is_approximate, reference, not misses, (*notes, *misses), again)
+
+
+def _chance(curve: Estimate, limit: Estimate) -> Chance:
+    return Chance(curve.values, curve.errors, float(limit.values), float(limit.errors))
+
+
+class _Submodel:
+    def __init__(self, net: Net, condition: Any, settings: Settings) -> None:
+        with about(definition_of(net)):
+            self.graph = graph_of(definition_of(net), settings)
+            self.markings = np.flatnonzero(markings_where(self.graph, condition, "in"))
+
+    def runs(self) -> list[Run]:
+        fresh = (np.eye(1, len(self.graph.markings), marking)[0] for marking in self.markings.tolist())
+        return [self._run(replace(self.graph, initial=start)) for start in (self.graph.initial, *fresh)]
+
+    def as_chain(self, graph: ReducedGraph, max_states: int) -> Run:
+        expanded = with_exact_phases(graph, "the exact value", max_states)
+        process = reachable_part(build_process(expanded))
+        return Run(process, self._targets(parent_markings(expanded, graph)[process.marking_of]))
+
+    def _run(self, graph: ReducedGraph) -> Run:
+        with suppress(UnsupportedError):  # phases give the same functions, sooner and with more digits
+            return self.as_chain(graph, _SMALL_PRODUCT)
+        with about(graph.net):
+            process = reachable_part(build_process(graph))
+        return Run(process, self._targets(process.marking_of))
+
+    def _targets(self, marking_of: Array) -> Array:
+        return (marking_of[:, None] == self.markings) * 1.0
+
+
+def _as_chains(parts: Sequence[_Submodel], max_states: int) -> list[Run]:
+    chains = [part.as_chain(part.graph, max_states) for part in parts]
+    if (size := math.prod(chain.process.size for chain in chains)) > max_states:
+        raise UnsupportedError(f"the product has {size:,} states; --exact takes up to {MAX_PRODUCT:,}")
+    return chains

@@ -1,0 +1,136 @@
+"""When a process enters its states: the densities of the first entry and of any entry (Sjogren 2015, section 2)."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+from os import PathLike
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from mrspn.analyses.display import Displayable, plain
+from mrspn.analyses.models import (
+    about,
+    graph_of,
+    named_sets,
+    plain_process,
+    required_grid,
+    shortfall,
+    warn_unless_converged,
+)
+from mrspn.analyses.values import Curve, PointMasses, point_masses
+from mrspn.model.net import Net, definition_of
+from mrspn.numerics.arrays import Array
+from mrspn.solvers.arrivals import arrival_atoms, arrival_densities, entries_into, probabilities
+from mrspn.solvers.interface import Settings
+from mrspn.solvers.submodel_errors import uncounted
+from mrspn.statespace.absorption import before_leaving
+from mrspn.statespace.process import Process
+from mrspn.statespace.reduced import ReducedGraph
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from mrspn.output.tables import View
+
+
+@dataclass(frozen=True, eq=False)
+class StateEntries:
+    """For one state or set of them. The atoms are the entries at instants that fixed delays lead to."""
+
+    probability: Curve
+    entry: Curve
+    first_entry: Curve
+    entry_atoms: PointMasses
+    first_entry_atoms: PointMasses
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "probability": self.probability.to_dict(),
+            "entry": {**self.entry.to_dict(), "atoms": self.entry_atoms.listed("time")},
+            "first_entry": {**self.first_entry.to_dict(), "atoms": self.first_entry_atoms.listed("time")},
+        }
+
+
+@dataclass(frozen=True, eq=False)
+class EntryDensities(Displayable):
+    net: Net
+    times: Array
+    states: dict[str, StateEntries]
+    converged: bool
+    warnings: tuple[str, ...]
+    _at: "Callable[[Array], EntryDensities]" = field(repr=False)
+
+    def __getitem__(self, state: str) -> StateEntries:
+        return self.states[state]
+
+    def to_dict(self) -> dict[str, Any]:
+        states = {name: own.to_dict() for name, own in self.states.items()}
+        return plain({"net": self.net.name, "times": self.times, "converged": self.converged, "states": states,
+                      "warnings": self.warnings})  # fmt: skip
+
+    def plot(self, path: str | PathLike[str] | None = None) -> "Figure":
+        """Draw the densities, and save the figure if `path` is given."""
+        from mrspn.output.chain_plots import plot_entries
+
+        return plot_entries(self, path)
+
+    def _view(self) -> "View":
+        from mrspn.output.chain_tables import entries_view
+
+        return entries_view(self)
+
+
+def entry_densities(
+    net: Net,
+    times: Any = None,
+    *,
+    states: str | Sequence[str] | None = None,
+    start: str | None = None,
+    tol: float = 1e-8,
+) -> EntryDensities:
+    """For each state, the probability of being in it and the densities of entering it: at all, and for the first time.
+
+    `states` are conditions; by default the states of a chain, or the markings of a small net. An entry comes from
+    outside, so neither the start nor a self-loop is one. `start` is a condition to begin from, with new clocks.
+    """
+    result = _entries(net, states, start, Settings(tol=tol), required_grid(definition_of(net), times, "times"))
+    warn_unless_converged(result)
+    return result
+
+
+def _entries(net: Net, states: Any, start: str | None, settings: Settings, times: Array) -> EntryDensities:
+    definition = definition_of(net)
+    with about(definition):
+        graph = graph_of(definition, settings, start)
+        whole = plain_process(graph, np.zeros(len(graph.markings), dtype=bool), settings)
+        sets = named_sets(graph, states, "state")
+        found = {name: _of_set(graph, whole, mask, times, settings) for name, mask in sets.items()}
+    curves = [curve for own in found.values() for curve in (own.probability, own.entry, own.first_entry)]
+    misses = shortfall(settings.tol, *((curve.values, curve.errors) for curve in curves))
+    again = partial(_entries, net, states, start, settings)
+    return EntryDensities(net, times, found, not misses, (*uncounted(definition), *misses), again)
+
+
+def _of_set(
+    graph: ReducedGraph, whole: tuple[Process, Array], mask: Array, times: Array, settings: Settings
+) -> StateEntries:
+    process, marking_of = whole
+    there = probabilities(process, mask[marking_of, None] * 1.0, times, settings)
+    any_density, any_atoms = _into(process, mask[marking_of], times, settings)
+    # The process starts in a copy of the set, so that being there at the start does not count as the first entry.
+    longer = before_leaving(graph, mask, frozenset())[0]
+    longer = replace(longer, initial=np.append(graph.initial * ~mask, graph.initial[mask]))
+    entered = np.append(mask, np.zeros(mask.sum(), dtype=bool))
+    process, marking_of = plain_process(longer, entered, settings)
+    first_density, first_atoms = _into(process, entered[marking_of], times, settings)
+    return StateEntries(
+        Curve(there.values[:, 0], there.errors[:, 0]), any_density, first_density, any_atoms, first_atoms
+    )
+
+
+def _into(process: Process, inside: Array, times: Array, settings: Settings) -> tuple[Curve, PointMasses]:
+    rewards = entries_into(process, inside[:, None] * 1.0)
+    density = arrival_densities(process, rewards, times, settings)
+    instants, masses = arrival_atoms(process, rewards, float(times.max()))
+    return Curve(density.values[:, 0], density.errors[:, 0]), point_masses(instants, masses[:, 0])

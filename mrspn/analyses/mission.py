@@ -1,0 +1,204 @@
+"""Phased missions: one net through a sequence of phases, each with its own parameters."""
+
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from fractions import Fraction
+from functools import partial
+from itertools import accumulate
+from os import PathLike
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from mrspn.analyses.display import Displayable, plain
+from mrspn.analyses.models import about, graph_of, required_grid, shortfall, warn_unless_converged, with_exact_phases
+from mrspn.analyses.solve import MeasureChoice, select_measures
+from mrspn.analyses.values import Curve
+from mrspn.errors import InputError, Origin, UnsupportedError, suggestion
+from mrspn.formats.studies import read_mission, times_in
+from mrspn.model.definition import Definition
+from mrspn.model.document import Node, from_python
+from mrspn.model.net import Net, definition_of
+from mrspn.numerics.arrays import Array
+from mrspn.numerics.lattice import as_fraction
+from mrspn.solvers.interface import Settings
+from mrspn.solvers.missions import MissionSolver
+from mrspn.solvers.submodel_errors import uncounted
+from mrspn.statespace.mission_graph import MissionGraph, joined
+from mrspn.statespace.periods import build_process
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from mrspn.output.tables import View
+
+CLOCK_RULES = ("restart", "keep")
+MAX_PHASES = 200
+
+
+@dataclass(frozen=True, eq=False)
+class Phase:
+    name: str
+    start: float
+    end: float
+    parameters: dict[str, float]  # those that the phase sets
+
+
+@dataclass(frozen=True, eq=False)
+class Mission(Displayable):
+    net: Net
+    phases: tuple[Phase, ...]
+    clocks: str
+    times: Array
+    measures: dict[str, Curve]
+    converged: bool
+    warnings: tuple[str, ...]
+    _at: "Callable[[Array], Mission]" = field(repr=False)
+
+    def __getitem__(self, name: str) -> Curve:
+        return self.measures[name]
+
+    def to_dict(self) -> dict[str, Any]:
+        return plain({
+            "net": self.net.name, "phases": [vars(phase) for phase in self.phases], "clocks": self.clocks,
+            "times": self.times, "converged": self.converged,
+            "measures": {name: {"transient": curve.to_dict()} for name, curve in self.measures.items()},
+            "warnings": self.warnings,
+        })  # fmt: skip
+
+    def plot(self, path: str | PathLike[str] | None = None) -> "Figure":
+        """Draw the measures over the mission, and save the figure if `path` is given."""
+        from mrspn.output.chain_plots import plot_mission
+
+        return plot_mission(self, path)
+
+    def _view(self) -> "View":
+        from mrspn.output.chain_tables import mission_view
+
+        return mission_view(self)
+
+
+def mission(
+    net: Net | str | PathLike[str],
+    phases: Sequence[Any] | Node | None = None,
+    times: Any = None,
+    *,
+    measures: MeasureChoice = None,
+    clocks: str | Node | None = None,
+    tol: float = 1e-8,
+) -> Mission:
+    """The measures of a net over a sequence of phases. `net` may be the name of a mission file, which has the phases.
+
+    A phase is a pair of a duration and the parameters that differ from the net's own, or a mapping with `duration`,
+    `set` and `name`. At a boundary the `clocks` "restart" (the default) or "keep" the stage of a phase-type delay.
+    `times` count from the start of the mission; by default they are 0 and the ends of the phases.
+    """
+    if isinstance(net, str | PathLike):
+        if phases is not None:
+            raise InputError("a mission file has its own phases; to give others, load the net with mrspn.load")
+        net, fields = read_mission(net)
+        phases, clocks = fields["phases"], clocks or fields.get("clocks")
+        times = times_in(fields) if times is None else times
+    rule = None if clocks is None else from_python(clocks, Origin(entry="clocks")).choice(CLOCK_RULES, "rule")
+    net, names = select_measures(net, measures)
+    plan = _Plan(net, from_python(_as_written(phases), Origin(entry="phases")))
+    names = _with_curves(definition_of(net), names, is_chosen=bool(measures))
+    result = _solved(plan, names, rule, Settings(tol=tol), plan.grid(times))
+    warn_unless_converged(result)
+    return result
+
+
+def _as_written(phases: Any) -> Any:
+    if not isinstance(phases, list | tuple):
+        return phases
+    return [
+        dict(zip(("duration", "set"), own, strict=False)) if isinstance(own, list | tuple) else own for own in phases
+    ]
+
+
+class _Plan:
+    def __init__(self, net: Net, written: Node) -> None:
+        if not 0 < len(written.items()) <= MAX_PHASES:
+            raise written.error(f"a mission has from 1 to {MAX_PHASES} phases")
+        listed = [item.fields(["name", "duration", "set"], required=["duration"]) for item in written.items()]
+        changes = [_changes(net, fields) for fields in listed]
+        self.net, self.nets = net, [definition_of(net.with_parameters(own)) for own in changes]
+        durations = [_duration(fields["duration"], own) for fields, own in zip(listed, self.nets, strict=True)]
+        self.boundaries = list(accumulate(durations, initial=Fraction(0)))
+        self.phases = tuple(
+            Phase(
+                fields["name"].text() if "name" in fields else str(number + 1),
+                float(self.boundaries[number]),
+                float(self.boundaries[number + 1]),
+                parameters={name: self.nets[number].parameters[name] for name in changes[number]},
+            )
+            for number, fields in enumerate(listed)
+        )
+
+    def grid(self, times: Any) -> Array:
+        if times is None:
+            return np.array(self.boundaries, dtype=float)
+        grid = required_grid(self.nets[0], times, "times")
+        if as_fraction(float(grid.max())) > self.boundaries[-1]:
+            raise InputError(
+                f"the mission ends at {self.phases[-1].end:g}, before {grid.max():g}", Origin(entry="times")
+            )
+        return grid
+
+
+def _changes(net: Net, fields: Mapping[str, Node]) -> dict[str, Any]:
+    changes = fields["set"].entries() if "set" in fields else {}
+    for name, node in changes.items():
+        if name not in net.parameters:
+            raise node.error(f"unknown parameter '{name}'{suggestion(name, net.parameters)}")
+    # Read against the net's own values, so that lambda: 10 * lambda means what it says.
+    return {name: Node(repr(definition_of(net).scope.read(n).number()), n.origin) for name, n in changes.items()}
+
+
+def _duration(node: Node, net: Definition) -> Fraction:
+    if not (duration := net.scope.read(node).number(least=0)):
+        raise node.error("a phase must take some time")
+    return as_fraction(duration)
+
+
+def _with_curves(net: Definition, names: list[str], is_chosen: bool) -> list[str]:
+    others = [m for m in net.measures if m.name in names and (not m.has_transient or m.level is not None)]
+    if others and (is_chosen or len(others) == len(names)):
+        raise UnsupportedError(f"a mission has no measures of the kind {others[0].kind}", others[0].origin)
+    return [name for name in names if name not in {measure.name for measure in others}]
+
+
+def _solved(plan: _Plan, names: list[str], rule: str | None, settings: Settings, times: Array) -> Mission:
+    by_name = [{measure.name: measure for measure in net.measures} for net in plan.nets]
+    groups = defaultdict(list)
+    for name in names:
+        groups[tuple(stop.program if (stop := own[name].stop) else () for own in by_name)].append(name)
+    curves = {}
+    with about(plan.nets[0]):
+        graph = _mission_graph(plan.nets, rule == "keep", settings)
+        solver = MissionSolver(graph, plan.boundaries, graph.hand_over(rule == "keep"), settings.tol)
+        for group in groups.values():
+            values, errors = solver.solve([[own[name] for name in group] for own in by_name], times)
+            curves.update({name: Curve(values[:, k], errors[:, k]) for k, name in enumerate(group)})
+    notes = uncounted(graph.graph.net)
+    if rule is None and solver.interrupted:
+        notes.append(
+            f"at a boundary a clock is running with probability {solver.interrupted:.3g}, and starts again from 0; "
+            "choose --clocks restart or --clocks keep"
+        )
+    misses = shortfall(settings.tol, *((curve.values, curve.errors) for curve in curves.values()))
+    ordered, again = {name: curves[name] for name in names}, partial(_solved, plan, names, rule, settings)
+    return Mission(plan.net, plan.phases, rule or "restart", times, ordered, not misses, (*notes, *misses), again)
+
+
+def _mission_graph(nets: Sequence[Definition], keep_stages: bool, settings: Settings) -> MissionGraph:
+    """With phases for the delays if their stages are to be kept, or if clocks overlap or have a memory."""
+    graph, purpose = graph_of(joined(nets), settings), "the rule keep"
+    if not keep_stages:
+        try:
+            build_process(graph)
+            return MissionGraph(nets, graph)
+        except UnsupportedError:
+            purpose = "a mission whose clocks overlap, resume or have speeds"
+    return MissionGraph(nets, with_exact_phases(graph, purpose, settings.max_markings))

@@ -1,0 +1,119 @@
+"""A mission solved phase by phase: each begins with the distribution in which the one before it ended."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from fractions import Fraction
+
+import numpy as np
+from scipy import sparse
+
+from mrspn.model.measures import Measure
+from mrspn.numerics.arrays import EPS, Array, Sparse, dense
+from mrspn.numerics.lattice import as_fraction
+from mrspn.numerics.progress import report
+from mrspn.solvers.arrivals import probabilities
+from mrspn.solvers.interface import Settings
+from mrspn.solvers.pipeline import over_time
+from mrspn.solvers.rewards import rewards_of
+from mrspn.statespace.mission_graph import MissionGraph
+from mrspn.statespace.periods import build_process
+from mrspn.statespace.process import Process, Rewards
+
+
+@dataclass(frozen=True, eq=False)
+class _Carried:
+    """What a phase is handed: probabilities that have not been stopped, and the totals so far."""
+
+    states: Array
+    misplaced: float  # a bound on the sum of the errors of `states`
+    totals: Array
+    total_errors: Array
+
+
+class MissionSolver:
+    """For measures that stop alike. A time on a boundary belongs to the phase that begins there."""
+
+    def __init__(self, mission: MissionGraph, boundaries: Sequence[Fraction], hand_over: Sparse, tol: float) -> None:
+        self.mission, self.boundaries, self.hand_over = mission, boundaries, hand_over
+        self.settings = Settings(tol=min(tol, max(tol / 300, 1e-11)))  # the errors of all states and phases add up
+        self.interrupted = 0.0  # the largest probability that a clock runs at a boundary
+
+    def solve(self, measures: Sequence[Sequence[Measure]], times: Array) -> tuple[Array, Array]:
+        """Values and errors by time and measure. `measures` has a row for each phase."""
+        exact = [as_fraction(time) for time in times.tolist()]
+        phase_at = np.array([sum(time >= boundary for boundary in self.boundaries[1:-1]) for time in exact])
+        values, errors = np.zeros((2, len(times), len(measures[0])))
+        carried = _Carried(self.mission.graph.initial, 0.0, *np.zeros((2, len(measures[0]))))
+        for phase in range(phase_at.max() + 1):
+            report("phases of the mission", phase, len(measures))
+            rows, start = np.flatnonzero(phase_at == phase), self.boundaries[phase]
+            local = np.array([float(exact[row] - start) for row in rows])
+            following = measures[phase + 1] if phase < phase_at.max() else None
+            values[rows], errors[rows], carried = self._phase(phase, measures[phase], following, carried, local)
+        return values, errors
+
+    def _phase(
+        self, phase: int, own: Sequence[Measure], following: Sequence[Measure] | None, before: _Carried, local: Array
+    ) -> tuple[Array, Array, _Carried]:
+        start, end = self.boundaries[phase : phase + 2]
+        times = np.append(local, [float(end - start)] * (following is not None))
+        stopped, mass = self._stopped(phase, own[0]), float(before.states.sum())
+        graph = replace(self.mission.within_phases, initial=before.states / mass if mass else self._anywhere(phase))
+        process = build_process(graph, stopped)
+        rewards, head_start = rewards_of(graph, process, [self.mission.measure(phase, m) for m in own], stopped)
+        is_mean = np.array([measure.form == "mean" for measure in own])
+        found = over_time(process, rewards, is_mean, times, self.settings)
+        # A mean since the start of the phase becomes a total, and then a mean since the start of the mission.
+        spans = np.where(is_mean, times[:, None], 1.0)
+        totals = before.totals + mass * (found.values * spans + head_start)
+        errors = before.total_errors + mass * found.errors * spans + 4 * EPS * np.abs(totals)
+        errors += before.misplaced * _largest_values(process, rewards, times)
+        elapsed = np.where(is_mean, float(start) + local[:, None], 1.0)
+        at_zero, shown = elapsed == 0, slice(len(local))
+        values, doubts = (
+            np.where(at_zero, first[shown], table[shown] / np.where(at_zero, 1.0, elapsed))
+            for first, table in ((found.values, totals), (found.errors, errors))
+        )
+        if following is None:
+            return values, doubts, before
+        states, misplaced = self._at_the_end(process, stopped, times[-1:])
+        states, misplaced = mass * states, before.misplaced + mass * misplaced
+        self.interrupted = max(self.interrupted, float(states @ self.mission.has_clock))
+        earned = self._earned_on_entering(phase + 1, following) * (self.mission.phase_of == phase)
+        totals = totals[-1] * rewards.cumulative + earned @ states
+        errors = errors[-1] * rewards.cumulative + np.abs(earned).max(axis=1) * misplaced
+        return values, doubts, _Carried(states @ self.hand_over, misplaced, totals, errors)
+
+    def _anywhere(self, phase: int) -> Array:
+        """A start for a phase that no probability is left for."""
+        return np.eye(1, len(self.mission.phase_of), int(np.argmax(self.mission.phase_of == phase)))[0]
+
+    def _stopped(self, phase: int, measure: Measure) -> Array:
+        """Where the measure stops, and all the states of other phases."""
+        stopped = self.mission.phase_of != phase
+        if measure.stop is not None:
+            own = np.flatnonzero(~stopped)
+            stopped[own] = measure.stop.checked(self.mission.graph.markings.take(own)) != 0
+        return stopped
+
+    def _at_the_end(self, process: Process, stopped: Array, duration: Array) -> tuple[Array, float]:
+        markings, column = np.unique(process.marking_of, return_inverse=True)
+        indicators = sparse.csr_array((np.ones(process.size), (np.arange(process.size), column)))
+        found = probabilities(process, indicators, duration, self.settings)
+        states = np.zeros(len(stopped))
+        states[markings] = found.values[0] * ~stopped[markings]
+        return states, float(found.errors[0] @ ~stopped[markings])
+
+    def _earned_on_entering(self, phase: int, measures: Sequence[Measure]) -> Array:
+        """By measure and state: the impulses of the immediate firings at a boundary. The marker has the rate 1."""
+        graph, nothing = self.mission.graph, np.zeros(len(self.mission.phase_of))
+        own = (self.mission.measure(phase, measure) for measure in measures)
+        return np.array([graph.impulses(m.impulses).rates if m.impulses else nothing for m in own])
+
+
+def _largest_values(process: Process, rewards: Rewards, times: Array) -> Array:
+    """About the most that a column can be at each time, from any start."""
+    delays = [law.median for period in process.periods for law in period.race.laws if law.median > 0]
+    firings = 1 + 2 * times[:, None] / min(delays, default=np.inf)
+    rates = dense(rewards.largest_rates)
+    return np.where(rewards.cumulative, np.outer(times, rates), rates) + firings * rewards.largest_impulses
