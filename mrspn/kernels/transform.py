@@ -10,7 +10,7 @@ from mrspn.kernels.operators import Kernels
 from mrspn.kernels.period import PeriodKernel
 from mrspn.kernels.renewal import RenewalSystem
 from mrspn.numerics.arrays import Array, chunks
-from mrspn.numerics.lattice import common_step, sums_up_to
+from mrspn.numerics.lattice import common_step, split_at_multiples, sums_up_to
 from mrspn.statespace.process import Process, Rewards
 
 _PROBES = np.geomspace(1, 40, 24)
@@ -75,14 +75,34 @@ class RenewalTransform(Transform):
             (law.median for period in process.periods for law in period.race.laws if law.median), default=np.inf
         )
         resolved = (cycles <= frequency) & (typical >= shortest)
-        if not resolved.any() or not len(process.breakpoints) or common_step(process.breakpoints) >= shortest:
+        delays = self._corner_ages(shortest)
+        if not resolved.any() or not len(delays):
             return resolved
-        radius = 70 / frequency  # what lies further off has no effect on the smoothed sum
-        corners = sums_up_to(process.breakpoints, times.max() + radius, _MAX_BREAKPOINTS)
-        if corners is None:
+        radius, step = 70 / frequency, float(common_step(delays))  # what lies further off has no effect on the sum
+        if step >= shortest:
+            since_corner = np.where(times < step, np.inf, split_at_multiples(times, step)[1])
+        elif (corners := sums_up_to(delays, times.max() + radius, _MAX_BREAKPOINTS)) is None:
             return np.zeros(len(times), dtype=bool)
-        crowded = corners[1:][np.diff(corners) < shortest]
-        return resolved & (np.searchsorted(crowded, times + radius) == np.searchsorted(crowded, times - radius))
+        else:
+            crowded = corners[1:][np.diff(corners) < shortest]
+            resolved &= np.searchsorted(crowded, times + radius) == np.searchsorted(crowded, times - radius)
+            latest = corners[np.searchsorted(corners, times * (1 + 1e-14), side="right") - 1]
+            since_corner = np.where(latest > 0, times - latest, np.inf)
+        # A very short stay after a jump makes a spike, whose area is all that the series sees.
+        can_jump = any(len(ending.finish.points) for _, ending in process.endings) or len(delays) < len(
+            process.breakpoints
+        )
+        slowest_fast = process.outflow[process.outflow > frequency].min(initial=np.inf)
+        return resolved & (since_corner > 45 / slowest_fast) if can_jump and np.isfinite(slowest_fast) else resolved
+
+    def _corner_ages(self, shortest: float) -> Array:
+        """The breakpoints, except that a density narrower than `shortest` counts as one corner, at its middle."""
+        laws = {law for period in self.process.periods for law in period.race.laws}
+        narrow = [law for law in laws if not len(law.atoms[0]) and np.diff(law.support)[0] < shortest / 100]
+        if not narrow:
+            return self.process.breakpoints
+        others = np.concatenate([[], *(law.breakpoints for law in laws if law not in narrow)])
+        return np.union1d(np.intersect1d(self.process.breakpoints, others), [np.mean(law.support) for law in narrow])
 
     def _surviving_ripple(self, times: Array, frequency: float) -> Array:
         """The Chernoff bound ignores phases, so it holds only well above the slowest rates. Where a long horizon puts

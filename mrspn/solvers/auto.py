@@ -35,7 +35,8 @@ def _choose(problem: Problem) -> Estimate:
     choice = _Choice(problem)
     stepping = steps if problem.process.endings else uniformization
     inversion, collocating = _inversion_seconds(problem), _seconds(collocation, problem)
-    choice.attempt(stepping, choice.affordable(stepping, max(_CHEAP_SECONDS, inversion)))
+    cheap = _CHEAP_SECONDS * (3 if choice.is_affordable(stepping, 3 * _CHEAP_SECONDS) else 1)  # rather than start twice
+    choice.attempt(stepping, choice.affordable(stepping, max(cheap, inversion)))
     if inversion < problem.effort or not choice.is_affordable(stepping, inversion):
         choice.attempt(euler, choice.open(inversion), effort=max(3.0, 8 * inversion, 4 * min(collocating, 10)))
     # What follows costs more. The first rule that applies to the open times usually settles them.
