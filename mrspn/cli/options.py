@@ -74,7 +74,7 @@ def open_nets(paths: Iterable[str]) -> "list[Net]":
     """Each net takes those of the parameters from --set that it has; one that none has is an error."""
     from mrspn.formats.loading import load_all
 
-    return load_all(list(paths), parameters())
+    return load_all(list(paths), parameters(), click.get_current_context().meta["mrspn.page"])
 
 
 def parameters() -> dict[str, str]:
@@ -113,8 +113,12 @@ def given(options: dict[str, Any]) -> dict[str, Any]:
 
 net = click.argument("net", type=FILE)
 nets = click.argument("nets", type=FILE, nargs=-1, required=True)
-loading = click.option("--set", multiple=True, metavar="NAME=VALUE", expose_value=False, callback=_remember,
-                       help="Change a parameter. Repeatable.")  # fmt: skip
+loading = together(
+    click.option("--set", multiple=True, metavar="NAME=VALUE", expose_value=False, callback=_remember,
+                 help="Change a parameter. Repeatable."),
+    click.option("--page", metavar="NAME", expose_value=False, callback=_remember,
+                 help="Choose a net of a GreatSPN project or a PNML file, by name or number."),
+)  # fmt: skip
 times = click.option("--times", metavar="GRID", help="Times such as 0:50:0.25 or 1,5,20. Default: those of the net.")
 measures = click.option("--measure", "measures", multiple=True, metavar="NAME[=EXPR]", callback=_measures,
                         help="Choose a measure of the net, or define one. Repeatable.")  # fmt: skip

@@ -41,7 +41,7 @@ def _why_unreadable(path: Path, error: OSError) -> str:
 
 def decode(content: bytes, file: str) -> str:
     """UTF-8, UTF-16 or UTF-32; anything else is taken for Windows-1252, with a warning."""
-    encoding = _wide_encoding(content) or "utf-8-sig"
+    encoding = wide_encoding(content) or "utf-8-sig"
     if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"{\\rtf")):
         raise InputError("this is an archive or an office document; save it as plain text or CSV", Origin(file))
     if encoding == "utf-8-sig" and b"\0" in content:
@@ -58,7 +58,7 @@ def decode(content: bytes, file: str) -> str:
     return content.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="backslashreplace")
 
 
-def _wide_encoding(content: bytes) -> str | None:
+def wide_encoding(content: bytes) -> str | None:
     """UTF-16 and UTF-32 show by their byte-order mark, or by the zero bytes of their ASCII characters."""
     if content.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         return "utf-32"

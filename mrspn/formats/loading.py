@@ -1,35 +1,87 @@
-"""Opening a net."""
+"""Opening a net: a net file, or the file of another tool."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from os import PathLike
 
-from mrspn.errors import Origin
+from mrspn.errors import InputError, Origin
 from mrspn.formats import netfile
 from mrspn.formats.files import decode, read_bytes
+from mrspn.formats.foreign.registry import Source, read_foreign
 from mrspn.model.document import Node
+from mrspn.model.grammar import quoted
 from mrspn.model.net import Net, change_parameters, net_from, parameter_names
 
-
-def load(path: str | PathLike[str], *, parameters: Mapping[str, float | str] | None = None) -> Net:
-    """Read a net file, with `parameters` in place of the values written there."""
-    return load_all([path], parameters or {})[0]
+Parameters = Mapping[str, float | str]
+_ALL_RATES = "rate"
 
 
-def load_all(paths: Sequence[str | PathLike[str]], parameters: Mapping[str, float | str]) -> list[Net]:
+def load(path: str | PathLike[str], *, parameters: Parameters | None = None, page: str | int | None = None) -> Net:
+    """Read a net file, or a file of GreatSPN, TimeNET, ORIS, PIPE, Storm or gospn, or PNML.
+
+    `parameters` take the place of the values written there. `page` is the name or the number of one of several nets in
+    the file. Choices that were made in reading another tool's file are given as InputWarnings and in the description.
+    """
+    return load_all([path], parameters or {}, page)[0]
+
+
+def load_all(paths: Sequence[str | PathLike[str]], parameters: Parameters, page: str | int | None = None) -> list[Net]:
     """Each net takes those of the parameters that it has. One that none of them has is an error."""
-    documents = [read_document(path) for path in paths]
+    sources = [Source(str(path), read_bytes(path), None if page is None else str(page), parameters) for path in paths]
+    documents = [_with_rates(_document(source), parameters) for source in sources]
+    if page is not None and not any(source.has_pages for source in sources):
+        raise InputError("--page chooses a net in a GreatSPN project or a PNML file", Origin(sources[0].file))
     known = [parameter_names(document) for document in documents]
     unknown = set(parameters).difference(*known)
     return [
-        net_from(change_parameters(document, {k: v for k, v in parameters.items() if k in names or k in unknown}))
+        _bound(change_parameters(document, {k: v for k, v in parameters.items() if k in names or k in unknown}))
         for document, names in zip(documents, known, strict=True)
     ]
 
 
 def read_document(path: str | PathLike[str]) -> Node:
-    return netfile.parse(decode(read_bytes(path), str(path)), Origin(str(path)))
+    return _document(Source(str(path), read_bytes(path)))
 
 
 def loads(text: str) -> Net:
     """Read a net from the text of a net file."""
-    return net_from(netfile.parse(text, Origin("<net>")))
+    return _bound(netfile.parse(text, Origin("<net>")))
+
+
+def _document(source: Source) -> Node:
+    return read_foreign(source) or netfile.parse(decode(source.content, source.file), Origin(source.file))
+
+
+def _key(node: Node, keyword: str) -> str:
+    return next((key for key in node.entries() if key.casefold() == keyword), keyword)
+
+
+def _section(document: Node, keyword: str) -> dict[str, Node]:
+    return document.entries().get(_key(document, keyword), Node({}, document.origin)).entries()
+
+
+def _bound(document: Node) -> Net:
+    """The net, if no parameter has been left open."""
+    unbound = {name: node for name, node in _section(document, "parameters").items() if node.is_empty}
+    if unbound:
+        hint = " ".join(f"--set {name}=VALUE" for name in unbound)
+        subject = "this parameter has" if len(unbound) == 1 else f"{len(unbound)} parameters have"
+        raise next(iter(unbound.values())).error(f"{subject} no value; give {hint}")
+    return net_from(document)
+
+
+def _with_rates(document: Node, given: Collection[str]) -> Node:
+    """An untimed transition T becomes exponential if the user sets `rate_T`, or `rate` for all of them."""
+    if not any(name.startswith(_ALL_RATES) for name in given):
+        return document
+    transitions, parameters = dict(_section(document, "transitions")), dict(_section(document, "parameters"))
+    for name, node in transitions.items():
+        fields, flag = dict(node.entries()), _key(node, "untimed")
+        rates = [rate for rate in (f"{_ALL_RATES}_{name}", _ALL_RATES) if rate in given]
+        if rates and flag in fields and fields.pop(flag).truth():
+            transitions[name] = Node({**fields, "rate": Node(quoted(rates[0]), node.origin)}, node.origin)
+            parameters.update({rate: Node("", node.origin) for rate in rates})
+    if transitions == _section(document, "transitions"):
+        return document
+    changed = {"parameters": parameters, "transitions": transitions}
+    sections = {_key(document, keyword): Node(entries, document.origin) for keyword, entries in changed.items()}
+    return Node(document.entries() | sections, document.origin)

@@ -198,4 +198,6 @@ def _as_yaml(node: Node, depth: int) -> yaml.Node:
 
 def _scalar(text: str) -> yaml.ScalarNode:
     needs_quotes = text == _MERGE or text.count("(") != text.count(")")
-    return yaml.ScalarNode(_Dumper.DEFAULT_SCALAR_TAG, text, style="'" if needs_quotes else None)
+    return yaml.ScalarNode(
+        _Dumper.DEFAULT_SCALAR_TAG, text, style="|" if "\n" in text else "'" if needs_quotes else None
+    )

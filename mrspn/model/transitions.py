@@ -2,13 +2,13 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 
 from mrspn.distributions.gamma import Gamma
-from mrspn.errors import Origin, suggestion
+from mrspn.errors import InputError, Origin, suggestion
 from mrspn.model.delays import Delay, read_delay
 from mrspn.model.document import Node
 from mrspn.model.expressions import Expression, Markings, Scope, combine, constant
@@ -21,13 +21,30 @@ _KEYS_OF_TIMING = {
     "rate": ("servers",),
     "delay": ("priority", "weight", "policy", "speed"),
     "immediate": ("priority", "weight"),
+    "untimed": (),
 }
-_COMMON_KEYS = ("in", "out", "inhibit", "guard", "resets", "rate", "delay", "immediate")
+_FLAGS = ("immediate", "untimed")
+_COMMON_KEYS = ("in", "out", "inhibit", "guard", "resets", "rate", "delay", *_FLAGS)
 KEYS = (*_COMMON_KEYS, "servers", "priority", "weight", "policy", "speed")
 POLICIES = {
     "restart": "restart", "prd": "restart", "resume": "resume", "prs": "resume", "repeat": "repeat", "pri": "repeat",
 }  # fmt: skip
 _UNLIMITED_SERVERS = 2.0**62
+
+
+class _NoRate(Expression):
+    """The rate of an untimed transition. Markings can be searched with it, but whoever needs its value is refused."""
+
+    @property
+    def constant(self) -> None:
+        return None
+
+    def values(self, markings: Markings) -> Array:
+        raise InputError(
+            "the transition has no timing. Give every untimed transition a rate with --set rate=VALUE, and one of "
+            "them with --set rate_NAME=VALUE; or convert the net to YAML and write a rate or a delay there",
+            self.origin,
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +67,14 @@ class Transition:
     @property
     def timing(self) -> Timing:
         return "exponential" if self.rate else "general" if self.delay else "immediate"
+
+    @property
+    def is_untimed(self) -> bool:
+        return isinstance(self.rate, _NoRate)
+
+    def with_some_timing(self) -> "Transition":
+        """With the rate 1 if it is untimed, for questions whose answer does not depend on rates."""
+        return replace(self, rate=constant(1, self.origin)) if self.is_untimed else self
 
     def enabled(self, markings: Markings) -> Array:
         """Where arcs and guard allow a firing. Constant arcs come first, and shield the rest from bad markings."""
@@ -111,6 +136,8 @@ def _read_transition(
     unlimited = "servers" in fields and fields["servers"].is_infinite
     policy = POLICIES[fields["policy"].choice(POLICIES, "policy")] if "policy" in fields else "restart"
     rate = read("rate") if timing == "rate" else None
+    if timing == "untimed":
+        rate = _NoRate("untimed", (("number", np.nan),), node.origin)
     delay = read_delay(fields["delay"], scope) if timing == "delay" else None
     law = delay.fixed if delay else None
     if isinstance(law, Gamma) and law.shape == 1 and policy != "repeat":  # without memory, it needs no clock
@@ -134,7 +161,7 @@ def _read_transition(
 
 
 def _timing_key(node: Node, fields: dict[str, Node]) -> str:
-    given = [key for key in _KEYS_OF_TIMING if key in fields and (key != "immediate" or fields[key].truth())]
+    given = [key for key in _KEYS_OF_TIMING if key in fields and (key not in _FLAGS or fields[key].truth())]
     if len(given) != 1:
         found = f", but this one has {' and '.join(given)}" if given else ""
         raise node.error(f"a transition needs exactly one of rate, delay and immediate: true{found}")
