@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from mrspn.analyses.results import Result
+from mrspn.analyses.results import MeasureResult, Result
 from mrspn.analyses.solve import solve_with
 from mrspn.numerics.arrays import Array
 from mrspn.numerics.lattice import sums_up_to
@@ -14,6 +14,8 @@ _POINTS = 240
 _ENOUGH_POINTS = 40  # a grid of the user's with this many is drawn as it is
 _MAX_JUMPS = 300
 _PLOT_TOLERANCE = 1e-6
+_PROBING_FIRINGS = 1e6  # where a simulation has a share in the result, the search for a horizon needs no more
+_PROBING_FIRINGS = 1e6  # where a simulation has a share in the result, the search for a horizon needs no more
 _EXACT_AT_JUMPS = ("auto", "steps", "collocation")
 
 
@@ -55,19 +57,25 @@ def _settling_time(result: Result) -> float:
     settling = [m for m in result.values() if m.kind == "value"] or [m for m in result.values() if m.kind == "survival"]
     settling = settling or [m for m in result.values() if m.kind in ("average", "throughput")]
     watched = replace(result, measures={m.name: m for m in settling if np.isfinite(m.steady)})
+    if any("simulation" in m.steady_method or "phase-type-" in m.steady_method for m in settling):
+        watched = replace(watched, _settings=replace(result._settings, budget=_PROBING_FIRINGS))
+    if any("simulation" in m.steady_method or "phase-type-" in m.steady_method for m in settling):
+        watched = replace(watched, _settings=replace(result._settings, budget=_PROBING_FIRINGS))
     for _ in range(30 if watched.measures else 0):
         # Uneven times, so that a sawtooth is not always met in the same phase.
         probe = _at(watched, horizon * np.append([0, 0.03, 0.1, 0.25], 0.5 + np.arange(1, 25) * 0.6180339887 % 1 / 2))
-        if all(_has_settled(m.values[:4], m.values[4:], m.steady) for m in probe.values()):
+        if all(_has_settled(m) for m in probe.values()):
             break
         horizon = _round_up(1.9 * horizon)
     return horizon
 
 
-def _has_settled(early: Array, late: Array, steady: float) -> bool:
-    distance = np.abs(np.append(early, late) - steady).max()
+def _has_settled(probe: MeasureResult) -> bool:
+    """Whether the later values, which follow four early ones, swing about the steady value or come close to it."""
+    late, steady = probe.values[4:], probe.steady
+    distance = np.abs(probe.values - steady).max()
     swings = late.min() < steady < late.max()
-    return bool(swings or np.abs(late - steady).min() <= 0.03 * distance + 1e-12 * abs(steady))
+    return bool(swings or not np.abs(late - steady).min() > 0.03 * distance + 1e-12 * abs(steady))
 
 
 def _round_up(value: float) -> float:

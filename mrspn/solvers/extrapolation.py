@@ -1,7 +1,7 @@
 """Delays as 8, 16, 32, ... stages, with Richardson extrapolation in 1/N.
 
-Where the answer is smooth its error is a series in 1/N. At a kink the series is in 1/√N, so errors are estimated as if
-each doubling gained no more than a factor √2. A value that may tend to the wrong limit gets an infinite error.
+Where the answer is smooth its error is a series in 1/N. At a kink the series is in 1/√N, so errors are estimated with
+ample room. A value that may tend to the wrong limit gets an infinite error.
 """
 
 from collections.abc import Iterator, Sequence
@@ -25,6 +25,7 @@ _SECONDS = 1.5  # for the finest level, by the model of `_seconds`
 _SAFETY = 6.0  # at a kink all further changes add up to 1/(√2 - 1) times the last, and near one to more
 _NEIGHBOURS = np.array([1, 0.85, 0.93, 1.07, 1.16])
 _LEAST_LEVELS = 4
+_STAGES_FOR_SHARP = 128  # with fewer, the corners that a fixed delay puts into a curve run into each other
 _PROBES = np.array([0.09, 0.41, 0.71])  # uneven, in units of one delay
 _PROBED_CYCLES = (2, 4, 8, 16)
 _STAGES_PER_CYCLE = 16  # with so many, a ripple keeps over a quarter of its height
@@ -38,27 +39,34 @@ def refinements(
     times: Array,
     settings: Settings,
     warnings: list[str],
+    optional: bool = False,
 ) -> Iterator[dict[str, Answer]]:
-    """Ever better answers with `clocks` as phases, for as long as they are cheap. The first errors are infinite."""
+    """Ever better answers with `clocks` as phases, for as long as they are cheap. The first errors are infinite.
+
+    With `optional` there are no answers where none of their errors could become finite.
+    """
     blur = _Blur(graph, clocks, times)
+    if optional and blur.doubts_steady:
+        return
     inner = replace(settings, tol=min(max(settings.tol / 300, 1e-10), 1e-6), effort=_SECONDS)
     levels: list[dict[str, Answer]] = []
-    stages, before = BASE_STAGES, 0.0
+    stages = BASE_STAGES
     while stages <= _MAX_STAGES:
+        may_stop = optional or bool(levels)
+        limit = min(settings.max_markings, _MAX_STATES) if may_stop else settings.max_markings
         try:
-            expanded = expand(graph, clocks, stages, min(settings.max_markings, _MAX_STATES))
+            expanded = expand(graph, clocks, stages, limit)
         except TooManyPhases:
-            if levels:
+            if may_stop:
                 return
             raise
         seconds = _seconds(expanded, blur.times)
-        if levels and seconds > _SECONDS:
+        doublings_needed = max(0, _LEAST_LEVELS - 1 - len(levels)) if optional else 0
+        if may_stop and seconds * 2**doublings_needed > _SECONDS:
             return
         levels.append(solve_all(expanded, measures, blur.times, inner, [] if levels else warnings))
         yield {m.name: blur.answer(m, [level[m.name] for level in levels], stages) for m in measures}
-        if before and seconds**2 / before > 1.5 * _SECONDS:
-            return
-        stages, before = 2 * stages, seconds
+        stages *= 2
 
 
 def _seconds(graph: ReducedGraph, times: Array) -> float:
@@ -112,7 +120,10 @@ class _Blur:
         blurred = set(clocks) - set(phase_type_clocks(graph, laws))
         sharp = {clock for clock, own in laws.items() if any(map(is_sharp, own))}
         self.doubts_steady = may_keep_in_step(graph, sharp, blurred)
-        self.doubts_transient = self.doubts_steady or may_blur_a_jump(graph, sharp, blurred)
+        # A choice among fixed delays ripples at their common divisor, which can be far finer than any stage.
+        has_choice = any(len(law.atoms[0]) and law.support[0] < law.support[1] for c in blurred for law in laws[c])
+        self.doubts_transient = self.doubts_steady or has_choice or may_blur_a_jump(graph, sharp, blurred)
+        self.least_stages = _STAGES_FOR_SHARP if sharp & blurred else 0
         regular = {
             law.mean / (graph.net.transitions[clock].speed.constant or 1)
             for clock in blurred
@@ -139,7 +150,7 @@ class _Blur:
         count, (table, noise) = len(self._wanted), _table(curves, len(_NEIGHBOURS))
         values, errors = extrapolated(table, noise)
         errors = np.maximum(errors[:count], self._ripple(measure, errors[count:], stages))
-        errors[self.doubts_transient & (self._wanted > 0)] = np.inf
+        errors[(self.doubts_transient or stages < self.least_stages) & (self._wanted > 0)] = np.inf
         return Answer(Estimate(values[:count], errors, METHOD), limit)
 
     def _ripple(self, measure: Measure, probed: Array, stages: int) -> Array:

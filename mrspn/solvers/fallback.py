@@ -142,10 +142,10 @@ def _by_stages(graph: ReducedGraph, group: Sequence[Measure], times: Array, sett
     for clocks in _choices(graph, clock_laws(graph)):
         found: dict[str, Answer] = {}
         with suppress(UnsupportedError):
-            for found in extrapolation.refinements(graph, clocks, group, times, settings, []):
+            for found in extrapolation.refinements(graph, clocks, group, times, settings, [], optional=True):
                 if all(is_met(answer, settings.tol) for answer in found.values()):
                     break
-        if found:
+        if any(np.isfinite(e.errors).any() for answer in found.values() for e in answer.estimates if e):
             return found
     return {}
 

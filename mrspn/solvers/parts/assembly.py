@@ -24,14 +24,12 @@ from mrspn.statespace.diagnostics import warnings_about
 
 _SMALL_PRODUCT = 2000  # markings; a regenerative net of this size is as quickly solved whole
 _LARGEST_OVERLAP = 30_000  # markings; beyond this, phases for overlapping clocks are too many
-_TIGHTEST = 1e-13
 
 
 class Assembly:
     def __init__(self, split: Partition, settings: Settings) -> None:
         self.split, self.settings = split, settings
-        tighter = replace(settings, tol=max(settings.tol / (4 * split.count), min(settings.tol, _TIGHTEST)))
-        self.parts = [Part(split.subnet([part]), tighter) for part in range(split.count)]
+        self.parts = [Part(split.subnet([part]), settings, split.count) for part in range(split.count)]
         self.warnings: list[str] = []
 
     @property
@@ -48,13 +46,15 @@ class Assembly:
         for seen, group in by_parts.items():
             answers |= self._of_one(seen[0], group, times) if len(seen) == 1 else self._of_several(seen, group, times)
         own = [text for part in self.parts for text in (*part.outline.warnings, *part.warnings)]
-        warnings = [text for text in dict.fromkeys([*own, *self.warnings]) if not text.startswith(str(DERIVED))]
+        warnings = list(dict.fromkeys([*own, *self.warnings]))
         return Outcome(answers, process_of(self.parts), markings_of(self.parts), warnings, time_scales_of(self.parts))
 
     def _of_one(self, number: int, measures: list[Measure], times: Array) -> dict[str, Answer]:
         part = self.parts[number]
-        self.warnings += warnings_about(part.graph, None, measures)
-        return {m.name: _total([answer]) for m, answer in zip(measures, part.solve(measures, times), strict=True)}
+        own = [part.subnet.measure(measure) for measure in measures]
+        self.warnings += warnings_about(part.graph, None, own)
+        found = fallback.answers(part.graph, own, times, self.settings, self.warnings)
+        return {name: _total([answer]) for name, answer in found.items()}
 
     def _of_several(self, seen: tuple[int, ...], measures: list[Measure], times: Array) -> dict[str, Answer]:
         answers = {}

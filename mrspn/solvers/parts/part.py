@@ -22,12 +22,14 @@ from mrspn.statespace.reduced import ReducedGraph, reduce
 DERIVED = Origin(entry="(derived)")  # of the measures that no user wrote
 REGENERATIVE = ("CTMC", "SMP", "MRGP")
 _FEW_MARKINGS = 32
+_TIGHTEST = 1e-13
 
 
 @dataclass(eq=False)
 class Part:
     subnet: Subnet
     settings: Settings
+    sharing: int = 1  # the number of parts whose errors add up
     warnings: list[str] = field(default_factory=list)
     _chances: dict[bytes, list[Answer]] = field(default_factory=dict)
 
@@ -61,8 +63,10 @@ class Part:
         return [Measure("", "value", DERIVED, "instant", all_equal(counts, row[places])) for row in table]
 
     def _solved(self, measures: Sequence[Measure], times: Array) -> list[Answer]:
-        own = [replace(self.subnet.measure(measure), name=str(number)) for number, measure in enumerate(measures)]
-        found = fallback.answers(self.graph, own, times, self.settings, self.warnings)
+        """The errors of the measures add up in whatever they are terms of, so they share the tolerance."""
+        own = [replace(self.subnet.measure(m), name=f"term {n} of a measure") for n, m in enumerate(measures, 1)]
+        tol = max(self.settings.tol / (2 * self.sharing * len(own)), min(self.settings.tol, _TIGHTEST))
+        found = fallback.answers(self.graph, own, times, replace(self.settings, tol=tol), self.warnings)
         return [found[measure.name] for measure in own]
 
 

@@ -1,0 +1,154 @@
+import re
+
+import numpy as np
+import pytest
+from support import NETS, assert_honest, assert_matches, check_reference, run
+
+import mrspn
+from mrspn.model.net import definition_of
+from mrspn.solvers import extrapolation
+from mrspn.solvers.interface import Settings
+from mrspn.statespace.expansion import clock_laws
+from mrspn.statespace.reachability import explore
+from mrspn.statespace.reduced import reduce
+
+pytestmark = pytest.mark.filterwarnings("ignore::mrspn.AccuracyWarning")
+QUICK = {"budget": 2e5, "jobs": 1}
+DELAYS = [
+    "2",
+    "{uniform: {low: 0.5, high: 3}}",
+    "{lognormal: {mean: 2, sd: 1}}",
+    "{weibull: {shape: 0.8, scale: 1}}",
+    "{discrete: {values: [1, 2.5], probabilities: [0.6, 0.4]}}",
+]
+
+
+def shared_load(first, second, options=""):
+    """Each machine has a crew, but fails faster while the other is down."""
+    return mrspn.loads(f"""
+places: {{a: 1, a_down: 0, b: 1, b_down: 0}}
+transitions:
+  fail_a: {{in: a, out: a_down, rate: 0.3 * (1 + b_down)}}
+  fail_b: {{in: b, out: b_down, rate: 0.2 * (1 + a_down)}}
+  mend_a: {{in: a_down, out: a, delay: {first}, {options}}}
+  mend_b: {{in: b_down, out: b, delay: {second}}}
+measures: {{up: a or b, repairs: {{throughput: mend_a}}, reliability: {{survival: a or b}}}}
+""")
+
+
+def extrapolations(net, times, levels):
+    """The answers from stages alone, with no other method to check them."""
+    definition = definition_of(net)
+    graph = reduce(definition, explore(definition))
+    steps = extrapolation.refinements(
+        graph, list(clock_laws(graph)), definition.measures, np.array(times), Settings(), []
+    )
+    return [found for _, found in zip(range(levels), steps, strict=False)]
+
+
+def test_the_deadline_meets_the_reference_roughly():
+    result = check_reference("deadline", must_converge=False, **QUICK)
+    assert result.process == "GSMP"
+    assert result["delivered"].errors.max() < 0.02
+    assert "'expire' keeps running when 'prepare' fires" in result.warnings[0]
+
+
+def test_the_named_tolerance_is_met():
+    command = f"solve {NETS / 'deadline.yaml'} --times 3 --budget 2e5 --jobs 1"
+    short = run(command)
+    assert short.exit_code == 3
+    assert run(f"{command} {re.search(r'(--tol [^ ]+) can be met', short.stderr)[1]}").exit_code == 0
+
+
+@pytest.mark.parametrize("net", ["deadline", "two_crews"])
+def test_a_named_method_still_refuses(net):
+    with pytest.raises(mrspn.UnsupportedError, match=r"GSMP.*firing sequence"):
+        mrspn.solve(mrspn.load(NETS / f"{net}.yaml"), [1], method="euler")
+
+
+def test_a_stopped_process_keeps_its_exact_method():
+    result = mrspn.solve(shared_load(2, 3), [1.5], measures="reliability")
+    alone = (
+        0.3 * (np.exp(-0.4 * 1.5) - np.exp(-0.5 * 1.5)) / 0.1 + 0.2 * (np.exp(-0.5 * 1.5) - np.exp(-0.6 * 1.5)) / 0.1
+    )
+    assert (result.process, result.warnings) == ("GSMP", ())
+    assert_matches(result["reliability"], [np.exp(-0.75) + alone])
+
+
+def test_one_refused_measure_leaves_the_others_exact():
+    measures = {"availability": None, "swing": {"reaches": {"reward": "2 * a_up - 1", "level": 3}}}
+    result = mrspn.solve(mrspn.load(NETS / "parallel.yaml"), [5], measures=measures, **QUICK)
+    assert_matches(result["availability"], steady=0.997660977762, noise=1e-12)
+    assert result["swing"].method == "simulation"
+
+
+def test_an_insensitive_steady_state_is_found_to_eight_digits():
+    """The process is reversible, so only the mean repair times matter."""
+    weights = [1, 0.3 * 2, 0.2 * 3, 0.3 * 2 * 0.4 * 3]
+    result = mrspn.solve(shared_load(2, "{lognormal: {mean: 3, sd: 1}}"), measures="up", **QUICK)
+    assert result["up"].steady_method == "phase-type-extrapolation"
+    assert_matches(result["up"], steady=1 - weights[-1] / sum(weights))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_stages_agree_with_simulation_where_clocks_overlap(seed):
+    random = np.random.default_rng(seed)
+    options = random.choice(["guard: b, policy: resume", "speed: 2 - b_down", "resets: mend_b"])
+    net, times = shared_load(*random.choice(DELAYS, 2), options), [1, 4]
+    staged = extrapolations(net, times, 4)[-1]
+    for name, sampled in mrspn.solve(net, times, method="simulation", **QUICK).items():
+        curve, limit = staged[name].estimates
+        assert_honest(curve.values, curve.errors + sampled.errors, sampled.values)
+        assert_honest(limit.values, limit.errors + sampled.steady_error, sampled.steady)
+        assert limit.errors < 0.02
+
+
+@pytest.mark.parametrize("delay", DELAYS)
+def test_extrapolated_errors_hold_at_kinks_and_in_ripples(delay):
+    net = mrspn.loads(f"""
+places: {{queue: 0}}
+transitions:
+  arrive: {{out: queue, inhibit: {{queue: 2}}, rate: 4}}
+  serve: {{in: queue, delay: {delay}}}
+measures: {{length: queue, served: {{throughput: serve}}}}
+""")
+    times = [0.5, 1.9, 2, 2.5, 4.1, 20.3]
+    exact = mrspn.solve(net, times, tol=1e-6)
+    for found in extrapolations(net, times, 6):
+        for name, expected in exact.items():
+            curve, limit = found[name].estimates
+            assert_honest(curve.values, curve.errors + expected.errors, expected.values)
+            assert_honest(limit.values, limit.errors + expected.steady_error, expected.steady)
+    assert limit.errors < 0.01  # not honest by being useless
+
+
+TIE = """
+places: {first: 1, second: 0, armed: 1, done: 0}
+transitions:
+  prepare: {in: first, out: second, delay: 1}
+  deliver: {in: [second, armed], out: done, delay: 2, priority: 2}
+  expire: {in: armed, delay: 3}
+measures: {done: done}
+"""
+
+
+def test_stages_are_not_trusted_with_a_tie():
+    """They make a fair race of it, and tend to 1/2."""
+    found = extrapolations(mrspn.loads(TIE), [5], 4)[-1]["done"]
+    assert found.steady.values == pytest.approx(0.5, abs=0.05)
+    assert found.steady.errors == found.transient.errors == np.inf
+    result = mrspn.solve(mrspn.loads(TIE), [2.9, 3], **QUICK)["done"]
+    assert [*result.values, result.steady] == [0, 1, 1]
+
+
+def test_a_jump_met_half_way_shows_in_the_error():
+    net = mrspn.loads("places: {p: 1}\ntransitions: {t: {in: p, delay: 2}}\nmeasures: {m: p}")
+    found = mrspn.solve(net, [2], method="phase-type", stages=50)["m"]
+    assert found.values[0] == pytest.approx(0.5, abs=0.03)
+    assert_honest(found.values, found.errors, [0])
+
+
+def test_a_simulated_result_can_be_plotted(tmp_path):
+    figure = mrspn.solve(mrspn.loads(TIE), **QUICK).plot(tmp_path / "tie.png")
+    times, values = figure.axes[0].lines[0].get_data()
+    assert np.array_equal(values, times >= 3)
