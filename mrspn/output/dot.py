@@ -60,7 +60,9 @@ def net_dot(net: Net) -> str:
     written = _written_transitions(net)
     for index, transition in enumerate(definition.transitions):
         label = _around([transition.name], "", _caption(written[transition.name]))
-        statements.append(f"t{index} [shape=box, fixedsize=shape, height=0.46, {_BOXES[transition.timing]}, label={label}]")
+        statements.append(
+            f"t{index} [shape=box, fixedsize=shape, height=0.46, {_BOXES[transition.timing]}, label={label}]"
+        )
     for index, transition in enumerate(definition.transitions):
         statements += _arcs(f"t{index}", transition)
     if marked := [f"p{index}" for index, tokens in enumerate(definition.initial) if tokens]:
@@ -74,14 +76,18 @@ def _arcs(node: str, transition: Transition) -> Iterator[str]:
         for place, count in arcs.items():
             # A place that is listed twice has the text of its first mention.
             text = f"{count.constant:g}" if count.text == "1" and count.constant is not None else count.text
-            style = ["arrowhead=odot, arrowsize=1"] * (number == 2) + [f"label={_label(*_wrapped(text))}"] * (text != "1")
+            style = ["arrowhead=odot, arrowsize=1"] * (number == 2) + [f"label={_label(*_wrapped(text))}"] * (
+                text != "1"
+            )
             yield form.format(place, node) + f" [{', '.join(style)}]" * bool(style)
 
 
 def _written_transitions(net: Net) -> dict[str, Node]:
     if chain := definition_of(net).chain:
         return chain.transitions.entries()
-    return next((node.entries() for key, node in document_of(net).entries().items() if key.casefold() == "transitions"), {})
+    return next(
+        (node.entries() for key, node in document_of(net).entries().items() if key.casefold() == "transitions"), {}
+    )
 
 
 def _caption(transition: Node) -> list[str]:
@@ -104,7 +110,9 @@ def _as_written(node: Node, depth: int = 0) -> str:
 
 def _wrapped(text: str) -> list[str]:
     text = re.sub(r" ([<>=!]=?) ", "\u00a0\\1\u00a0", text)  # a comparison stays on one line
-    return textwrap.wrap(text, _CAPTION_WIDTH, max_lines=_CAPTION_LINES, placeholder=" …", break_on_hyphens=False, break_long_words=False)
+    return textwrap.wrap(
+        text, _CAPTION_WIDTH, max_lines=_CAPTION_LINES, placeholder=" …", break_on_hyphens=False, break_long_words=False
+    )
 
 
 def _marking_labels(net: Definition, markings: PackedMarkings, tangible_only: bool) -> list[str]:

@@ -89,7 +89,7 @@ def _sweep_tables(sweep: "Sweep", names: Sequence[str], timed: bool) -> Iterator
 
 
 def sensitivity_view(result: "Sensitivity") -> View:
-    tables = []
+    tables: list[Table] = []
     for name, measure in result.items():
         tables += _transient_slopes(name, measure, result.net.time_unit)
         tables.append(slope_table(result, name))
@@ -143,9 +143,18 @@ def slope_table(result: "Sensitivity", name: str, time: float | None = None) -> 
 def _slope_cells(slope: "Slope", relative: bool) -> tuple[Any, Any]:
     value, error = (slope.elasticity, slope.elasticity_error) if relative else (slope.derivative, slope.error)
     if slope.has_corner:
-        return Figure("jump" if np.isinf([slope.left, slope.right]).any() else "kink"), None
+        is_jump = np.isinf([slope.left, slope.right]).any()
+        if is_jump or relative:
+            return Figure("jump" if is_jump else "kink"), None
+        left, right = (_significant(side, slope.side_error)[0] for side in (slope.left, slope.right))
+        return f"kink: {left} to {right}", Figure(format_error(2 * slope.side_error))
     if math.isnan(value):
         return Figure("undefined"), None
+    return _significant(value, error)
+
+
+def _significant(value: float, error: float) -> tuple[Figure, Figure]:
+    """A slope that is within its error of 0 is shown as 0."""
     return with_error(0.0, error + abs(value)) if abs(value) <= error else with_error(value, error)
 
 

@@ -20,7 +20,8 @@ QUIET = (
 # Points at the label "1.5" of the first chart's time axis, and writes what the page then holds into its body.
 PROBE = """<script>
 const chart = document.querySelector("[data-hover]");
-const tick = [...chart.querySelectorAll("text")].find((text) => Number(text.textContent) === 1.5).getBoundingClientRect();
+const labels = [...chart.querySelectorAll("text")];
+const tick = labels.find((label) => Number(label.textContent) === 1.5).getBoundingClientRect();
 chart.dispatchEvent(new PointerEvent("pointermove", { clientX: tick.x + tick.width / 2, clientY: tick.y - 50 }));
 const found = {
   tip: [...chart.querySelector(".tip").children].map((line) => line.textContent),

@@ -1,5 +1,6 @@
 import math
 
+import mpmath
 import numpy as np
 import pytest
 from support import NETS, assert_honest, run, run_json
@@ -58,6 +59,27 @@ def test_delays_that_lose_their_common_divisor():
     """Before a second repair can end, the series system is up with exp(-Λt) + Σ λ(t - d) exp(-Λ(t - d))."""
     result = mrspn.sensitivity(mrspn.load(NETS / "series.yaml"), [7], parameters="repair_a", measures="availability")
     check(result["availability"].transient["repair_a"], -0.01 * (1 - 0.04) * math.exp(-0.04))
+
+
+def test_the_arguments_of_a_distribution_and_a_timer_that_races_it():
+    net = mrspn.loads("""
+        parameters: {shape: 2.5, scale: 100, age: 60}
+        states: {up: 1, broken: 0, planned: 0}
+        transitions:
+          wear: {from: up, to: broken, delay: {weibull: {shape: shape, scale: scale}}}
+          replace: {from: up, to: planned, delay: age}
+          mend: {from: broken, to: up, delay: 9}
+          swap: {from: planned, to: up, delay: 1}
+        measures: {a: up}""")
+
+    def availability(shape, scale, age):
+        hazard = (age / scale) ** shape
+        up = scale / shape * mpmath.gammainc(1 / shape, 0, hazard)
+        return up / (up + 9 - 8 * mpmath.exp(-hazard))
+
+    point = [mpmath.mpf(value) for value in net.parameters.values()]
+    for order, slope in zip(np.eye(3, dtype=int).tolist(), mrspn.sensitivity(net)["a"].steady.values(), strict=True):
+        check(slope, float(mpmath.diff(availability, point, order)))
 
 
 def test_a_derived_parameter_follows_and_can_move_alone():

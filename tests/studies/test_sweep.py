@@ -52,8 +52,8 @@ def test_a_grid_of_two_parameters_matches_the_closed_form():
 
 @pytest.mark.parametrize(
     ("grid", "values"),
-    [("3,1,3", [3, 1]), ("1:2:0.5", [1, 1.5, 2]), ("lin:0.1:0.4:4", [0.1, 0.2, 0.3, 0.4]), ("log:1:100:3", [1, 10, 100]),
-     ("repair_b,2*repair_b", [5, 10])],
+    [("3,1,3", [3, 1]), ("1:2:0.5", [1, 1.5, 2]), ("lin:0.1:0.4:4", [0.1, 0.2, 0.3, 0.4]),
+     ("log:1:100:3", [1, 10, 100]), ("repair_b,2*repair_b", [5, 10])],
 )  # fmt: skip
 def test_grids(grid, values):
     printed = run_json("sweep", SERIES, "--vary", f"repair_a={grid}", "--measure", "availability")
@@ -65,8 +65,9 @@ def test_grids(grid, values):
 
 @pytest.mark.parametrize(
     ("vary", "cause"),
-    [("repair=1", "did you mean 'repair_"), ("repair_a=1:5", "lin:START:STOP:COUNT"), ("repair_a=log:0:1:5", "positive"),
-     ("repair_a=lin:0:1:2.5", "whole"), ("repair_a", "NAME=VALUE"), ("repair_a=-1,-2", "no point could be solved")],
+    [("repair=1", "did you mean 'repair_"), ("repair_a=1:5", "lin:START:STOP:COUNT"),
+     ("repair_a=log:0:1:5", "positive"), ("repair_a=lin:0:1:2.5", "whole"), ("repair_a", "NAME=VALUE"),
+     ("repair_a=-1,-2", "no point could be solved")],
 )  # fmt: skip
 def test_bad_grids_are_explained(vary, cause):
     done = run("sweep", SERIES, "--vary", vary)
