@@ -15,12 +15,12 @@ def gamma(shape, rate=1):
     return {"gamma": {"shape": shape, "rate": rate}}
 
 
-def job(work, policy, repair=gamma(1, 0.5), crash=CRASH, **more):
+def job(work, policy, repair=None, crash=CRASH, **more):
     """One job on a server that is up or down."""
     transitions = {
         "finish": {"in": "job", "out": "done", "inhibit": "down", "delay": work, "policy": policy, **more},
         "crash": {"in": "up", "out": "down", "inhibit": "done", "rate": crash},
-        "mend": {"in": "down", "out": "up", "delay": repair},
+        "mend": {"in": "down", "out": "up", "delay": repair or gamma(1, 0.5)},
     }
     measures = {"finished": "done", "time": {"mean_time_to": "done"}}
     return net_of({"job": 1, "done": 0, "up": 1, "down": 0}, transitions, measures)

@@ -30,7 +30,8 @@ class RepeatedSpell:
         self._work, self._roles, self._starts, self._firing, self._retries = work, roles, starts, firing, retries
         self._span, size = min(work.reach, horizon * roles.speeds.max()), len(firing)
         self._first_attempt = RaceIntegrals(Race((work,)), self._span)
-        nodes = panels.ORDER * (len(work.mesh) + 4) * work.has_density + len(work.atoms[0])
+        self._bulk = _bulk(work).clip(max=self._span)
+        nodes = panels.ORDER * (len(np.unique(self._bulk)) + 1) * work.has_density + len(work.atoms[0])
         self.seconds = self._first_attempt.seconds(size, size) + nodes * (5e-7 + (size > 1) * (2e-6 + 1e-7 * size**2))
 
     def __call__(self, table: Array, discounts: Discounts) -> tuple[Array, Array]:
@@ -53,7 +54,7 @@ class RepeatedSpell:
 
     def _integral(self, generator: Array, echo: Array) -> tuple[Array, Array]:
         """∫ E (I - Z E)^-1 dG, and its error. Where Z is small, the first term of its series is taken apart."""
-        is_small = norms(echo) < 0.5
+        is_small = (norms(echo) < 0.5) & self._work.has_density
         total, noise = np.zeros_like(generator), np.zeros(len(generator))
         parts, noise[is_small] = self._first_attempt(
             generator[is_small], np.broadcast_to(np.eye(len(self._firing)), generator[is_small].shape)
@@ -65,7 +66,7 @@ class RepeatedSpell:
                 if len(points):
                     terms = _series(_exponentials_at(generator[part], points), echo[part], apart)
                     total[part] += np.einsum("w,bwij->bij", masses, sum(terms))
-                if self._work.has_density and self._work.density_start < self._span:
+                if self._bulk[0] < self._bulk[-1]:
                     values, errors = self._over_density(generator[part], echo[part], apart)
                     total[part] += values
                     noise[part] += errors
@@ -78,7 +79,7 @@ class RepeatedSpell:
         slow = generator + carrier[:, None, None] * np.eye(len(self._firing))
         first = 1 / max(float(np.abs(generator.real).max()), 1 / self._span)
         edges = np.union1d(Race((self._work,)).mesh(self._span), panels.doubling_edges(first, self._span, 4.0))
-        edges = edges[edges >= self._work.density_start]
+        edges = np.union1d(edges[(edges > self._bulk[0]) & (edges < self._bulk[-1])], self._bulk)
         limit = len(edges) + _MORE_PANELS
         while True:  # each pass adds panels, up to the limit
             amounts = panels.nodes(edges[:-1], edges[1:])[0].ravel()
@@ -87,12 +88,22 @@ class RepeatedSpell:
             total, errors = np.zeros_like(generator), np.zeros((len(generator), len(edges) - 1))
             for order, term in enumerate(_series(_exponentials_at(slow, amounts), echo, apart, turn), 1 + apart):
                 weights = panels.laplace_weights(edges, order * carrier)
-                total += np.einsum("bw,bwij->bij", weights, term * density)
-                errors += _unresolved(term * density) * np.abs(weights).reshape(*errors.shape, -1).sum(axis=2)
+                values = (term * density).reshape(*weights.shape, -1)
+                total += (weights[:, None] @ values).reshape(total.shape)
+                errors += _unresolved(values) * np.abs(weights).reshape(*errors.shape, -1).sum(axis=2)
             rough = (errors * np.maximum(1, norms(echo))[:, None]).max(axis=0) > _NEGLECTED
             if not rough.any() or len(edges) + rough.sum() > limit:
                 return total, errors.sum(axis=1) * (1 + 30 * rough.any())  # such errors add up, unlike rounding
             edges = np.union1d(edges, ((edges[:-1] + edges[1:]) / 2)[rough])
+
+
+def _bulk(work: Distribution) -> Array:
+    """The edges of the panels that hold all of the density that a transform in doubles can show."""
+    if not work.has_density:
+        return np.zeros(1)
+    mesh = work.mesh[work.mesh >= work.density_start]
+    first, last = (work.cdf(mesh) < EPS).sum() - 1, (work.sf(mesh) >= EPS).sum()
+    return mesh[max(first, 0) : last + 1]
 
 
 def _series(steps: Array, echo: Array, apart: int, turn: Array | float = 1.0) -> list[Array]:
@@ -112,8 +123,8 @@ def _series(steps: Array, echo: Array, apart: int, turn: Array | float = 1.0) ->
 
 def _exponentials_at(matrices: Array, amounts: Array) -> Array:
     """exp(M w) by matrix and amount: from eigenvectors where they are far from parallel."""
-    values, vectors = np.linalg.eig(matrices)
-    if not np.linalg.cond(vectors).max() < 100:
+    values, vectors = np.linalg.eig(matrices) if len(amounts) > 10 else (matrices, None)
+    if vectors is None or not np.linalg.cond(vectors).max() < 100:
         return exponentials(matrices[:, None] * amounts[:, None, None])
     projectors = vectors.transpose(0, 2, 1)[..., None] * np.linalg.inv(vectors)[:, :, None, :]
     flat = product(np.exp(values[:, None] * amounts[:, None]), projectors.reshape(*values.shape, -1))
@@ -123,4 +134,4 @@ def _exponentials_at(matrices: Array, amounts: Array) -> Array:
 def _unresolved(values: Array) -> Array:
     """The last Legendre coefficients on each panel, by matrix and panel."""
     by_panel = values.reshape(len(values), -1, panels.ORDER, values[0, 0].size)
-    return np.abs(np.tensordot(by_panel, panels.gauss(panels.ORDER)[2][-2:], (2, 1))).max(axis=(2, 3))
+    return np.abs(panels.gauss(panels.ORDER)[2][-2:] @ by_panel.view(float)).max(axis=(2, 3))

@@ -11,7 +11,7 @@ from mrspn.errors import InputError, UnsupportedError
 from mrspn.kernels.discounted import Discounts
 from mrspn.kernels.nested import NestedKernel
 from mrspn.kernels.repeat_limit import ENDLESS
-from mrspn.numerics.arrays import EPS, Array, dense
+from mrspn.numerics.arrays import EPS, Array, Sparse, dense
 from mrspn.numerics.graphs import closed_classes, reachable
 from mrspn.numerics.two_sided import spread_of_variants
 from mrspn.solvers.corners import invert_at_corners
@@ -121,9 +121,7 @@ def _of_chain(kernel: NestedKernel, table: Array, columns: int, is_total: Array,
     if (np.bincount(closed_classes(jumps)[recurrent], times[recurrent]) <= 0).any():
         raise InputError("transitions with a delay of 0 fire for ever, and no time passes")
     times, is_endless = np.where(is_endless[:, 0], 1.0, times.clip(min=1e-60)), is_endless[:, 2:]
-    only_period = Period(slice(0, len(rows)), (), Race(), ())
-    exits = sparse.csr_array(sparse.diags_array(1 / times) @ jumps)
-    chain = Process(reached, kernel.initial[reached], (only_period,), sparse.csr_array(jumps.shape), exits)
+    chain = chain_of(sparse.diags_array(1 / times) @ jumps, kernel.initial[reached])
     totals = np.resize(is_total, layout.rewards)
     found = steady(chain, Rewards(np.where(is_endless, 0, earned) / times[:, None], [], totals), totals, tol)
     values, sizes = found.values[:columns], np.nan_to_num(np.abs(found.values[-columns:]), posinf=0)
@@ -132,3 +130,11 @@ def _of_chain(kernel: NestedKernel, table: Array, columns: int, is_total: Array,
     up, down = up | (values == np.inf), down | (values == -np.inf)
     values = np.where(up & down, np.nan, np.where(up, np.inf, np.where(down, -np.inf, values)))
     return Estimate(values, np.where(up & down, np.inf, np.where(up | down, 0, errors)), METHOD)
+
+
+def chain_of(rates: Sparse, initial: Array) -> Process:
+    """The CTMC with these rates, of which those on the diagonal do not count."""
+    exits = sparse.csr_array(sparse.triu(rates, 1) + sparse.tril(rates, -1))
+    exits.eliminate_zeros()
+    only_period = Period(slice(0, len(initial)), (), Race(), ())
+    return Process(np.arange(len(initial)), initial, (only_period,), sparse.csr_array(exits.shape), exits)

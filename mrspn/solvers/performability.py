@@ -1,22 +1,27 @@
 """The probability that an accumulated reward has reached a level (Meyer 1980)."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from mrspn.errors import UnsupportedError
 from mrspn.numerics.arrays import EPS, Array
+from mrspn.numerics.elimination import Elimination
 from mrspn.numerics.graphs import closed_classes
 from mrspn.numerics.lattice import SAME_INSTANT, as_fraction
+from mrspn.solvers import auto
 from mrspn.solvers.interface import Estimate, Problem, Settings
-from mrspn.solvers.memory import invert_ever_finer, refuse_other_methods
+from mrspn.solvers.memory import chain_of, invert_ever_finer, refuse_other_methods
 from mrspn.solvers.nested_transform import fineness_for
 from mrspn.solvers.reward_transforms import BusyTime, IdleTime, earns_without_clocks, ever_busy_for, probabilities
 from mrspn.solvers.sericola import Sericola
 from mrspn.solvers.steady import METHOD
 from mrspn.statespace.nested import NestedProcess
+from mrspn.statespace.process import Rewards
 
 _QUICK_SECONDS = 1.5
 _ALIASING = 2e-12  # of an inner inversion
@@ -48,6 +53,10 @@ class Performability:
         """The least time in which the level can be reached."""
         return float(as_fraction(self.level) / as_fraction(self.top))
 
+    @property
+    def _is_chain(self) -> bool:
+        return not self.process.spells and not self.process.background.endings
+
     def transient(self, times: Array) -> Estimate:
         distinct, position = np.unique(times, return_inverse=True)
         values, errors, method = np.zeros(len(distinct)), np.zeros(len(distinct)), "bounds"
@@ -61,16 +70,16 @@ class Performability:
 
     def _between_bounds(self, times: Array) -> Estimate:
         process, settings = self.process, self.settings
-        is_chain = not process.spells and not process.background.endings
-        if not is_chain or settings.method != "uniformization" or settings.digits is not None:
+        if not self._is_chain or settings.method != "uniformization" or settings.digits is not None:
             refuse_other_methods(settings, "the distribution of a reward")
-        if not is_chain or settings.method == "euler":
+        if not self._is_chain or settings.method == "euler":
             return self._by_inversion(times)
         stepping = Sericola(process.background, self.rates, self.level, times)
         inverted = None
         if settings.method == "auto" and stepping.seconds > _QUICK_SECONDS + 1e-5 * process.size**3:
-            inverted = self._by_inversion(times)
-            if (inverted.errors <= settings.tol).all():
+            with suppress(UnsupportedError):
+                inverted = self._by_inversion(times)
+            if inverted and (inverted.errors <= settings.tol).all():
                 return inverted
         if stepping.seconds < 30 * settings.effort:
             return stepping.solve()
@@ -112,8 +121,26 @@ class Performability:
         classes = closed_classes(self.process.graph())
         if np.bincount(classes[classes >= 0], self.rates[classes >= 0]).all():
             return 1.0, 0.0
+        if self._is_chain:
+            return self._limit_of_chain(classes)
         if earns_without_clocks(self.process, self.shares):
             return ever_busy_for(self.process, self.shares, self.busy)
         transform = BusyTime(self.process, self.shares)
         found = invert_ever_finer(lambda _: transform, self._problem(np.array([self.busy])), 1, before=True)
         return float(found.values[0, 0]), float(found.errors[0, 0])
+
+    def _limit_of_chain(self, classes: Array) -> tuple[float, float]:
+        """With busy time for time the chain is another one (Beaudry 1978), in which idle states are passed at once."""
+        chain, earns = self.process.background, self.rates > 0
+        is_lost = (classes >= 0) & ~np.isin(classes, classes[earns])
+        kept, idle = np.flatnonzero(earns | is_lost), np.flatnonzero(~earns & ~is_lost)
+        rates, initial = chain.exits[kept][:, kept], chain.initial[kept]
+        if len(idle):
+            leaving = chain.exits[idle][:, kept]
+            onward = Elimination(chain.exits[idle][:, idle], leaving.sum(axis=1)).solve_right(leaving)
+            rates, initial = rates + chain.exits[kept][:, idle] @ onward, initial + chain.initial[idle] @ onward
+        pace = np.divide(1, self.shares[kept], out=np.zeros(len(kept)), where=earns[kept])
+        faster = chain_of(sparse.diags_array(pace) @ rates, initial)
+        alive = Rewards(earns[kept, None] * 1.0, [], np.zeros(1, dtype=bool))
+        found = auto.transient(replace(self._problem(np.array([self.busy])), process=faster, rewards=alive))
+        return float(found.values[0, 0]), float(found.errors[0, 0] + 4 * EPS * len(idle) * found.values[0, 0])

@@ -47,6 +47,13 @@ def test_the_limit_is_the_chance_of_living_so_long(life):
     assert_matches(mrspn.solve(net, [3, 5])["met"], [expected] * 2, steady=expected)
 
 
+@pytest.mark.parametrize("repair", [gamma(1), 3])
+def test_time_spent_in_repair_does_not_change_the_limit(repair):
+    sections = unit(repair, 10).to_dict()
+    sections["transitions"]["die"] = {"in": "up", "rate": 0.05}
+    assert_matches(mrspn.solve(mrspn.Net(**sections))["met"], steady=np.exp(-0.5))
+
+
 def test_a_life_that_ends_at_the_level_reaches_it():
     life = {"discrete": {"values": [2, 3, 5], "probabilities": [0.2, 0.3, 0.5]}}
     net = net_of({"up": 1}, {"die": {"in": "up", "delay": life}}, reaches("up", 3))
