@@ -40,10 +40,10 @@ class NestedKernel:
         self._kernels = Kernels(replace(process.background, initial=process.is_entry * 1.0), horizon)
         self._shares = np.zeros(process.size) if shares is None else shares
         self._rows = DiscountedRows(self._kernels, self._targets(self._shares), self._shares, self.states)
-        self._spells: list[tuple[Array, ResumedSpell | RepeatedSpell | ConcurrentSpell]] = []
+        self.spells: list[tuple[Array, ResumedSpell | RepeatedSpell | ConcurrentSpell]] = []
         remains = np.ones(len(self.states), dtype=bool)
         for spell in process.spells:
-            self._spells.append((np.flatnonzero(spell.gates[self.states]), self._solver(spell, remains)))
+            self.spells.append((np.flatnonzero(spell.gates[self.states]), self._solver(spell, remains)))
             remains &= ~(spell.inside | spell.retries)[self.states]
         self.outer, self.initial = np.flatnonzero(remains), process.initial[self.states[remains]]
 
@@ -51,7 +51,7 @@ class NestedKernel:
         """Roughly what one point takes, with the solution of its renewal equation."""
         nodes = self.layout.nodes
         algebra = self.variants * (1e-6 * nodes + 4e-8 * nodes * self.layout.width + 3e-10 * nodes**3)
-        return algebra + self._rows.seconds(on_grid) + sum(solver.seconds for _, solver in self._spells)
+        return algebra + self._rows.seconds(on_grid) + sum(solver.seconds for _, solver in self.spells)
 
     def __call__(self, discounts: Discounts) -> tuple[Array, Array, Discounts]:
         """The table, the probability that it misplaces, and the discounts, all by variant and point along axis 0."""
@@ -59,7 +59,7 @@ class NestedKernel:
         if self.variants > 1:
             table, noise = np.tile(table, (self.variants, 1, 1)), np.tile(noise, self.variants)
             discounts = Discounts(np.tile(discounts.idle, self.variants), np.tile(discounts.busy, self.variants))
-        for gates, solver in self._spells:
+        for gates, solver in self.spells:
             try:
                 table[:, gates], misplaced = solver(table, discounts)
             except np.linalg.LinAlgError:
@@ -105,7 +105,7 @@ class NestedKernel:
         return ResumedSpell(spell.work, roles, starts, firing[states[working]].toarray(), self._horizon)
 
     def _holds_variants(self, spell: Spell) -> bool:
-        inner = (gates for gates, solver in self._spells if isinstance(solver, ConcurrentSpell))
+        inner = (gates for gates, solver in self.spells if isinstance(solver, ConcurrentSpell))
         return any(spell.inside[self.states[gates]].any() for gates in inner)
 
     def _concurrent(self, spell: Spell, roles: Roles, starts: Array, firing: Sparse) -> ConcurrentSpell:

@@ -12,8 +12,8 @@ from mrspn.distributions.base import Distribution
 from mrspn.distributions.race import Race
 from mrspn.kernels.discounted import Discounts, Layout, passed_through
 from mrspn.kernels.race_integrals import RaceIntegrals, undiscounted
-from mrspn.numerics.arrays import Array
-from mrspn.numerics.matrix_integrals import product
+from mrspn.numerics.arrays import EPS, Array
+from mrspn.numerics.matrix_integrals import exponentials, norms, product
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +56,16 @@ class ResumedSpell:
         self._race, self._roles, self._starts, self._firing = Race((work,)), roles, starts, firing
         self._integrals = RaceIntegrals(self._race, horizon * roles.speeds.max())
         self.seconds = self._integrals.seconds(len(firing), min(len(starts), len(firing)))
+
+    def completion(self, table: Array, discounts: Discounts, relative: Discounts, amount: float) -> tuple[Array, Array]:
+        """How the rows change because the clock fires after `amount` of work rather than never, and the rounding.
+
+        Until the firing, time is discounted as `relative` says.
+        """
+        whole, shifted = (self._roles.in_work(table, self._starts, own) for own in (discounts, relative))
+        exponents = shifted.generator * amount
+        change = self._firing + np.linalg.solve(whole.generator, whole.out)
+        return shifted.first @ exponentials(exponents) @ change, 2 * EPS * (norms(exponents) + 4)
 
     def __call__(self, table: Array, discounts: Discounts) -> tuple[Array, Array]:
         """The row of the whole spell from each start, and the probability that rounding misplaces."""

@@ -14,8 +14,10 @@ from mrspn.kernels.repeat_limit import ENDLESS
 from mrspn.numerics.arrays import EPS, Array, Sparse, dense
 from mrspn.numerics.graphs import closed_classes, reachable
 from mrspn.numerics.two_sided import spread_of_variants
+from mrspn.solvers import auto
 from mrspn.solvers.corners import invert_at_corners
 from mrspn.solvers.euler import time_groups
+from mrspn.solvers.first_finish import FirstFinish, first_finish
 from mrspn.solvers.interface import Estimate, Problem, Settings, allowed_error, distance
 from mrspn.solvers.nested_transform import DelayedTransform, NestedTransform, fineness_for
 from mrspn.solvers.steady import METHOD, steady
@@ -36,7 +38,25 @@ def refuse_other_methods(settings: Settings, what: str) -> None:
 
 def transient(process: NestedProcess, problem: Problem) -> Estimate:
     """`problem` holds the background of the process."""
+    best, finish = problem.unknown("euler"), first_finish(process)
+    is_near = finish.is_near(problem.times) if finish else np.zeros(len(problem.times), dtype=bool)
+    if finish and is_near.any():
+        near = problem.at(is_near)
+        without, change = _unfinished(finish, replace(near, tol=near.tol / 2)), finish.change(near)
+        best.values[is_near], best.errors[is_near] = without.values + change.values, without.errors + change.errors
+    if not is_near.all():
+        found = _inverted(process, problem.at(~is_near))
+        best.values[~is_near], best.errors[~is_near] = found.values, found.errors
+    return best
 
+
+def _unfinished(finish: FirstFinish, problem: Problem) -> Estimate:
+    if len(finish.process.spells) > 1:
+        return _inverted(finish.never(5 * problem.times[-1]), problem)
+    return auto.transient(replace(problem, rewards=replace(problem.rewards, impulses=problem.rewards.impulses[:-1])))
+
+
+def _inverted(process: NestedProcess, problem: Problem) -> Estimate:
     def transform(fineness: float) -> DelayedTransform:
         return NestedTransform(process, problem.rewards, 5 * float(problem.times[-1]), fineness)
 

@@ -1,14 +1,14 @@
 """The Laplace transform of the rewards of a nested process."""
 
-from dataclasses import replace
-
 import numpy as np
+from scipy import sparse
 
 from mrspn.distributions.base import Distribution
 from mrspn.distributions.race import Race
 from mrspn.kernels.discounted import Discounts
 from mrspn.kernels.nested import NestedKernel
 from mrspn.kernels.transform import RenewalTransform
+from mrspn.numerics import panels
 from mrspn.numerics.arrays import EPS, Array, chunks
 from mrspn.numerics.elimination import fundamental
 from mrspn.numerics.lattice import common_step, sums_up_to
@@ -19,9 +19,10 @@ from mrspn.statespace.nested import NestedProcess
 from mrspn.statespace.process import Period, Process, Rewards
 
 _PROBES = np.geomspace(1, 40, 12)
-_DECAYS = np.array([5.0, 12.0, 22.0, 35.0])
+_DECAYS = np.array([5.0, 12.0, 22.0, 35.0, 70.0, 140.0])
 _MAX_CORNERS = 5000
 _FINEST = 1024
+_STAGES = 4
 
 
 class DelayedTransform(RenewalTransform, CorneredTransform):
@@ -30,8 +31,13 @@ class DelayedTransform(RenewalTransform, CorneredTransform):
     variants = 1  # the columns come once for each variant of an inner inversion
 
     def __init__(self, background: Process, delays: list[Distribution], rewards: Rewards) -> None:
-        periods = [Period(slice(0, 0), (), Race(laws), ()) for laws in [(), *((law,) for law in delays)]]
-        self.process, self.rewards = replace(background, periods=tuple(periods)), rewards
+        sharp = [law for law in delays if not _is_diffuse(law)]
+        # For ripples, a diffuse delay counts as a few exponential stages.
+        fastest = max([background.outflow.max(), *(_STAGES / law.median for law in delays if law not in sharp)])
+        size = background.size * (_STAGES if len(sharp) < len(delays) else 1)
+        periods = tuple(Period(slice(0, 0), (), Race(laws), ()) for laws in [(), *((law,) for law in sharp)])
+        nowhere, rates = sparse.csr_array((size, size)), fastest * sparse.eye_array(size, format="csr")
+        self.process, self.rewards = Process(np.arange(size), np.zeros(size), periods, nowhere, rates), rewards
         self.has_jumps = any(len(law.atoms[0]) for law in delays)
 
     def corners(self, horizon: float) -> Array | None:
@@ -45,11 +51,16 @@ class DelayedTransform(RenewalTransform, CorneredTransform):
         return (lowest * np.ceil(frequency / lowest))[lowest < 1e6 * frequency]
 
 
+def _is_diffuse(law: Distribution) -> bool:
+    """It has no corner but at 0, and no peak narrower than that of an Erlang distribution with a few stages."""
+    if len(law.atoms[0]) or law.breakpoints.any():
+        return False
+    ages = panels.nodes(law.mesh[:-1], law.mesh[1:])[0].ravel()
+    return bool((ages * law.pdf(ages)).max() < 0.8)
+
+
 def repeated(rewards: Rewards, count: int) -> Rewards:
-    return rewards if count == 1 else _with_columns(rewards, np.tile(np.arange(rewards.columns), count))
-
-
-def _with_columns(rewards: Rewards, columns: Array) -> Rewards:
+    columns = np.tile(np.arange(rewards.columns), count)
     impulses = [None if own is None else own[:, columns] for own in rewards.impulses]
     return Rewards(rewards.rates[:, columns], impulses, rewards.cumulative[columns])
 
@@ -72,7 +83,7 @@ class NestedTransform(DelayedTransform):
         self._kernel = NestedKernel(process, rewards, horizon, fineness)
         self.variants, self.seconds = self._kernel.variants, self._kernel.seconds()
         super().__init__(process.background, process.delays(), repeated(rewards, self.variants))
-        self._nested, self._horizon, self._ripples = process, horizon, dict[float, tuple[Array, Array]]()
+        self._nested, self._horizon, self._own_rewards = process, horizon, rewards
         self._probe: NestedKernel | None = None
         by_spell = (np.append(process.speeds[spell.working], 0) for spell in process.spells)
         self.layer_rate = max((layer_rate(process.background, speeds) for speeds in by_spell), default=0.0)
@@ -104,8 +115,7 @@ class NestedTransform(DelayedTransform):
         """As for an ordinary process, from the largest modulus that each entry of the kernel has above `frequency`."""
         if self._probe is None:
             longest = max(float(law.quantile(np.array([1e-6]), upper=True)[0]) for law in self._nested.delays())
-            nothing = _with_columns(self.rewards, np.zeros(0, dtype=np.int64))
-            self._probe = NestedKernel(self._nested, nothing, min(self._horizon, 2 * longest))
+            self._probe = NestedKernel(self._nested, self._own_rewards, min(self._horizon, 2 * longest))
         kernel, bound = self._probe, np.ones(len(times))
         frequencies = np.append(frequency * _PROBES, self._ripple_frequencies(frequency))
         for decay in _DECAYS / times.max():
@@ -116,10 +126,16 @@ class NestedTransform(DelayedTransform):
                 jumps = rows[..., kernel.outer]
                 scale = jumps.sum(axis=-1) + kernel.layout.leak(rows, discounts)
                 is_timed = (self._nested.has_clocks | self._nested.is_gate)[kernel.states[kernel.outer]]
-                largest = np.abs(jumps / np.where(is_timed, 1, scale)[..., None]).max(axis=0)
+                sizes = np.abs(rows / np.where(is_timed, 1, scale)[..., None])
+                largest = sizes[..., kernel.outer].max(axis=0)
                 starts = kernel.initial @ fundamental(largest, 1 - largest.sum(axis=1))
+                # The period that is running at t shows a ripple for as long as its own earnings have one.
+                shown = (np.abs(discounts.idle)[:, None, None] * sizes[..., kernel.layout.busy + 1 :]).max(axis=0)
+                shown = shown / (
+                    self._own_rewards.largest_rates + frequency * self._own_rewards.largest_impulses + 1e-300
+                )
                 if starts.min() >= 0:
-                    bound = np.fmin(bound, starts.sum() * np.exp(decay * (self._longest_lag() - times)))
+                    bound = np.fmin(bound, starts @ (1 + shown.max(axis=1)) * np.exp(-decay * times))
         return bound
 
 

@@ -40,12 +40,25 @@ def earns_without_clocks(process: NestedProcess, shares: Array) -> bool:
     return not shares[process.has_clocks | ~process.is_outer | process.is_gate].any()
 
 
-class _LevelTransform(DelayedTransform):
+class LevelTransform(DelayedTransform):
     """A distribution function in the idle or in the busy time, of which the states spend the shares `counted`."""
 
     def __init__(self, process: NestedProcess, counted: Array, variants: int) -> None:
         super().__init__(process.background, _delays_in(process, counted), probabilities(process, variants))
         self.variants, self.layer_rate = variants, layer_rate(process.background, np.append(counted, [0, 1]))
+        self._offsets = np.zeros(1)
+
+    def _add_single_rates(self, busy: float, shares: Array) -> None:
+        """The idle time has a corner where all of the busy time is earned at one rate."""
+        self._offsets = busy * (1 / np.unique(shares[shares > 0]) - 1)
+        self.has_jumps |= len(self._offsets) > 1
+
+    def corners(self, horizon: float) -> Array | None:
+        sums = super().corners(horizon)
+        if sums is None:
+            return None
+        corners = np.add.outer(self._offsets, sums).ravel()
+        return distinct(corners[corners <= horizon])
 
     def _surviving_ripple(self, times: Array, frequency: float) -> Array:
         """Measured around each time, at the frequencies at which the delays come round in step."""
@@ -64,7 +77,7 @@ def _delays_in(process: NestedProcess, counted: Array) -> list[Distribution]:
     return [at_speed(law, 1 / share) for law, shares in pairs for share in np.unique(shares).tolist() if share]
 
 
-class IdleTime(_LevelTransform):
+class IdleTime(LevelTransform):
     """The distribution function of the idle time until the busy time is `busy`."""
 
     def __init__(self, process: NestedProcess, shares: Array, busy: float, longest: float, fineness: float) -> None:
@@ -78,15 +91,7 @@ class IdleTime(_LevelTransform):
             self._rule, variants = two_sided_rule(busy, busy, fineness), VARIANTS
             self.seconds = len(self._rule.points) * self._kernel.seconds(on_grid=True)
         super().__init__(process, 1 - shares, variants)
-        self._offsets = busy * (1 / np.unique(shares[shares > 0]) - 1)  # all of the busy time at one rate
-        self.has_jumps |= len(self._offsets) > 1
-
-    def corners(self, horizon: float) -> Array | None:
-        sums = super().corners(horizon)
-        if sums is None:
-            return None
-        corners = np.add.outer(self._offsets, sums).ravel()
-        return distinct(corners[corners <= horizon])
+        self._add_single_rates(busy, shares)
 
     def __call__(self, s: Array) -> tuple[Array, Array]:
         kernel, rule, s = self._kernel, self._rule, s + 0j
@@ -110,7 +115,7 @@ class IdleTime(_LevelTransform):
         return values / s[:, None], noise / np.abs(s[:, None])
 
 
-class BusyTime(_LevelTransform):
+class BusyTime(LevelTransform):
     """The survival function of the busy time in all eternity."""
 
     def __init__(self, process: NestedProcess, shares: Array) -> None:

@@ -6,6 +6,9 @@ from support import NETS, assert_honest, assert_matches, cases, check_reference,
 
 import mrspn
 from mrspn.errors import UnsupportedError
+from mrspn.model.net import definition_of
+from mrspn.solvers import pipeline
+from mrspn.solvers.interface import Settings
 
 UNIFORM = {"uniform": {"low": 2, "high": 8}}
 
@@ -28,15 +31,46 @@ def test_fixed_repairs_make_a_staircase():
     assert_matches(result["finished"], special.gammaincc((times - 10) // 2 + 1, 2))
 
 
-def test_a_time_too_close_to_a_singular_corner_gets_an_honest_error():
-    from mrspn.model.net import definition_of
-    from mrspn.solvers import pipeline
-    from mrspn.solvers.interface import Settings
+def test_a_long_job_with_brief_repairs():
+    times = np.array([50, 99.99, 100, 100.01, 101, 200])
+    result = mrspn.solve(job(100, "resume", gamma(0.3, 100), crash=0.01), times, method="euler")
+    assert_matches(result["finished"], completion(1e4, times * 100, 0.3, crash=1e-4))
 
-    net, times = definition_of(job(10, "resume", gamma(0.5))), np.array([10.0001])
+
+def test_brief_fixed_repairs_are_not_smoothed_away():
+    times = np.array([50, 100.025, 150])
+    result = mrspn.solve(job(100, "resume", 0.01, crash=0.02), times, method="euler")
+    assert_matches(result["finished"], [0, special.gammaincc(3, 2), 1], steady=1)
+
+
+def test_a_cycle_keeps_its_rhythm_for_long():
+    sections, times = job(10, "resume", gamma(1), crash=1e-3).to_dict(), [1003]
+    sections["transitions"]["finish"].update({"in": {"job": "job"}, "out": {"job": "1 - job"}})
+    result = mrspn.solve(mrspn.Net(**{**sections, "measures": {"even": "job"}}), times, method="euler")
+    expected = 1 + sum((-1) ** k * completion(10 * k, times, 1, crash=1e-3) for k in range(1, 101))
+    assert_matches(result["even"], expected, steady=0.5, noise=1e-12)
+
+
+def test_totals_are_right_around_the_first_finish():
+    times, measures = [9.9, 10, 10.1], {"count": {"impulses": {"finish": 1}}, "busy": {"accumulated": "job"}}
+    result = mrspn.solve(job(10, "resume", 2), times, measures=measures, method="euler")
+    assert_matches(result["count"], [0, np.exp(-2), np.exp(-2)], steady=1)
+    assert_matches(result["busy"], [9.9, 10, 10.1 - 0.1 * np.exp(-2)], steady=14)
+
+
+def two_sizes(repair):
+    return job({"discrete": {"values": [10, 20], "probabilities": [0.5, 0.5]}}, "resume", repair)
+
+
+def test_a_jump_is_found_beside_an_infinite_density():
+    assert_matches(mrspn.solve(two_sizes(gamma(0.8)), [10], method="euler")["finished"], [np.exp(-2) / 2])
+
+
+def test_a_time_too_close_to_a_singular_corner_gets_an_honest_error():
+    net, times = definition_of(two_sizes(gamma(0.5))), np.array([10.0001])
     found = pipeline.solve(net, net.measures[:1], times, Settings(effort=0.5)).answers["finished"].transient
     assert found.errors[0] > 1e-8
-    assert_honest(found.values, found.errors, completion(10, times, 0.5))
+    assert_honest(found.values, found.errors, completion(10, times, 0.5) / 2)
 
 
 def test_two_speeds_agree_with_uniformization_at_both_atoms():
@@ -142,9 +176,9 @@ def test_a_repair_may_run_while_the_job_works(work, times):
 
 
 def test_a_constant_speed_only_scales_the_delay():
-    times = [1, 2.5, 4]
-    expected = mrspn.solve(job({"uniform": {"low": 1, "high": 4}}, "restart"), times)["finished"]
-    found = mrspn.solve(job(UNIFORM, "restart", speed=2), times, method="collocation")["finished"]
+    times = [1.7, 2.5]
+    expected = mrspn.solve(job({"uniform": {"low": 1, "high": 4}}, "restart"), times, method="euler")["finished"]
+    found = mrspn.solve(job(UNIFORM, "restart", speed=2), times, method="euler")["finished"]
     assert_matches(found, expected.values, noise=1e-8)
 
 

@@ -34,7 +34,11 @@ def random_job_net(seed, policy, family, concurrent=False):
         "hit": {"in": one("m0", "m1"), "out": "choice", "rate": rate() / 2},
         "shrug": {"in": "choice", "out": "m0", "immediate": True},
         "fall": {"in": "choice", "out": "m2", "immediate": True, "weight": "1 + used"},
-        "tune": {"in": "m1", "out": "m0", **({"delay": random_delay(random, family)} if concurrent else {"rate": rate()})},
+        "tune": {
+            "in": "m1",
+            "out": "m0",
+            **({"delay": random_delay(random, family)} if concurrent else {"rate": rate()}),
+        },
         "mend": {"in": "m2", "out": "m0", "delay": random_delay(random, family)},
     }
     if random.random() < 0.5:
