@@ -2,11 +2,12 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from mrspn.analyses.results import Check, Result
-from mrspn.errors import UnsupportedError
+from mrspn.errors import MrspnError
 from mrspn.model.net import definition_of
 from mrspn.numerics.arrays import Array
 from mrspn.solvers import routes
@@ -16,7 +17,7 @@ SIMULATION = "simulation"
 _INVERSIONS = ("euler", "jagerman", "talbot")
 _TIME_DOMAIN = ("uniformization", "steps", "collocation", "trapezoid")
 _EFFORT = 5.0
-_MAX_MARKINGS = 500_000  # for checking a simulation, which may have been chosen because the net is unbounded
+_MAX_MARKINGS = 500_000  # where the first method did without the whole state space, which may be unbounded
 _ROUNDING = 1e-13
 
 Key = tuple[str, str]  # a measure, and "transient" or "steady"
@@ -45,14 +46,16 @@ def _estimates_of(result: Result) -> Estimates:
     return own
 
 
-def _solve(result: Result, keys: Sequence[Key], method: str, **changes: object) -> Estimates:
+def _solve(result: Result, keys: Sequence[Key], method: str, **changes: Any) -> Estimates:
     """Those values by another method, or none if it does not apply."""
     net, names = definition_of(result.net), {name for name, _ in keys}
     times = result.times if any(part == "transient" for _, part in keys) else np.empty(0)
-    settings = replace(result._settings, method=method, digits=None, stages=None, **changes)  # type: ignore[arg-type]
+    settings = replace(result._settings, method=method, digits=None, stages=None, **changes)
     try:
         answers = routes.solve(net, [m for m in net.measures if m.name in names], times, settings).answers
-    except UnsupportedError:
+    except MrspnError as refusal:
+        if refusal.origin.entry == "budget":
+            raise
         return {}
     return {(name, part): getattr(answers[name], part) for name, part in keys}
 
@@ -62,8 +65,9 @@ def _by_other_family(result: Result, own: Estimates) -> list[Check]:
     keys = [key for key, e in own.items() if key[1] == "transient" and SIMULATION not in e.method]
     used = {method for key in keys for method in own[key].method.split("+")}
     candidates = _TIME_DOMAIN if used & set(_INVERSIONS) else ("euler",)
+    most = result._settings.max_markings if used <= {*_INVERSIONS, *_TIME_DOMAIN} else _MAX_MARKINGS
     for method in (method for method in candidates if method not in used and keys and result.times.any()):
-        found = _solve(result, keys, method, effort=_EFFORT)
+        found = _solve(result, keys, method, effort=_EFFORT, max_markings=most)
         checks = [_check(result, key, own[key], other) for key, other in found.items()]
         if any(check.compared > (result.times == 0).sum() for check in checks):
             return checks

@@ -140,10 +140,10 @@ def run_batch(batch: Batch) -> Harvest:
         status = loop.play(m, random, until, compiled=compiled)
         if status == loop.NEEDS_SAMPLES:
             m = supply.replenish(m)
-        elif status == loop.STALLED and fired_before is None:
-            fired_before, run["stall_limit"] = m.transitions["fired"].copy(), 2 * run["stall_limit"]
         elif status == loop.STALLED:
-            raise faults.endless_loop(plan.tables, m, fired_before)
+            if fired_before is not None:
+                raise faults.endless_loop(plan.tables, m, fired_before)
+            fired_before, run["stall_limit"] = m.transitions["fired"].copy(), 2 * run["stall_limit"]
         elif status in _FAULTS:
             raise _FAULTS[status](plan.tables, m)
     return _harvest(batch, m, supply)

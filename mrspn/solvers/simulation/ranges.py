@@ -18,7 +18,7 @@ def bounds(expression: Expression, peaks: Array) -> tuple[float, float]:
         if operation == "number":
             stack.append((argument, argument))
         elif operation == "place":
-            stack.append((0.0, peaks[argument] + 1.0))
+            stack.append((0.0, float(peaks[argument]) + 1))
         elif operation in CONDITIONS:
             stack.append((0.0, 1.0))
         elif operation == "%":
