@@ -11,6 +11,7 @@ from mrspn.numerics import panels
 from mrspn.numerics.arrays import EPS, Array
 
 NEGLIGIBLE = 1e-30  # a probability that no result depends on, even one of 1e-18 with six digits
+OUT_OF_RANGE = "the arguments make the delay too long or too short to compute with"
 _LANDMARKS = np.array([1e-30, 1e-20, 1e-14, 1e-9, 1e-5, 1e-2, 0.15, 0.5])
 
 

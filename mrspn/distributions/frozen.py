@@ -21,6 +21,7 @@ class Frozen(Distribution):
 
     def __post_init__(self) -> None:
         require(hasattr(self.law.dist, "pdf"), "give a discrete distribution as {discrete: {values, probabilities}}")
+        require(not np.isnan(self.support[0]), f"the arguments are not valid for scipy.stats.{self.law.dist.name}")
         require(self.support[0] >= 0, f"a delay must not be negative, but this one starts at {self.support[0]:g}")
 
     @property
@@ -41,7 +42,13 @@ class Frozen(Distribution):
             return np.nan_to_num(self.law.sf(x))
 
     def moment(self, order: int) -> float:
-        return float(np.nan_to_num(self.law.moment(order), nan=np.inf, posinf=np.inf))
+        # SciPy's quadrature can return any number for a moment that diverges, so look for a tail like x^-index first.
+        with np.errstate(all="ignore"):
+            early, index = np.log(1e3) / np.diff(np.log(self.quantile(np.array([1e-6, 1e-9, 1e-12]), upper=True)))
+        if abs(index - early) < 0.02 * index and order > index * (1 - 1e-3):
+            return np.inf
+        value = float(self.law.moment(order))
+        return value if value >= 0 else np.inf
 
     def sample(self, random: np.random.Generator, count: int) -> Array:
         return self.law.rvs(size=count, random_state=random)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from mrspn.distributions.base import Distribution, require, require_positive
+from mrspn.distributions.base import OUT_OF_RANGE, Distribution, require, require_positive
 from mrspn.numerics.arrays import Array
 
 
@@ -22,7 +22,7 @@ class Gamma(Distribution):
     def pdf(self, x: Array) -> Array:
         k, y = self.shape - 1, self.rate * x.clip(min=0)
         if k < 30:
-            return self.rate * np.exp(special.xlogy(k, y) - y - special.gammaln(k + 1)) * (x >= 0)
+            return np.where(x >= 0, self.rate * np.exp(special.xlogy(k, y) - y - special.gammaln(k + 1)), 0.0)
         # Stirling's series about the mode, since the three terms above would cancel.
         correction = 1 / (12 * k) - 1 / (360 * k**3) + 1 / (1260 * k**5) - 1 / (1680 * k**7)
         offset = (y - k) / k
@@ -62,7 +62,9 @@ def gamma(shape: float, rate: float | None = None, scale: float | None = None, m
     given = {name: value for name, value in (("rate", rate), ("scale", scale), ("mean", mean)) if value is not None}
     require(len(given) == 1, "give exactly one of rate, scale and mean")
     require_positive(shape=shape, **given)
-    return Gamma(float(shape), rate or (1 / scale if scale else shape / given["mean"]))
+    law = Gamma(float(shape), rate or (1 / scale if scale else shape / given["mean"]))
+    require(0 < law.rate < np.inf, OUT_OF_RANGE)
+    return law
 
 
 def exponential(rate: float | None = None, mean: float | None = None) -> Gamma:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from mrspn.distributions.base import Distribution, require_positive
+from mrspn.distributions.base import OUT_OF_RANGE, Distribution, require, require_positive
 from mrspn.distributions.gamma import Gamma
 from mrspn.numerics.arrays import Array
 from mrspn.numerics.lattice import snap
@@ -91,6 +91,7 @@ class Pareto(Distribution):
 
 def weibull(shape: float, scale: float) -> Distribution:
     require_positive(shape=shape, scale=scale)
+    require(np.log(scale) + np.log(70) / shape < 290, OUT_OF_RANGE)  # the tail must end where tables can
     return Gamma(1.0, 1 / scale) if shape == 1 else Weibull(shape, scale)
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from mrspn.distributions.base import Distribution, require, require_positive
+from mrspn.distributions.base import OUT_OF_RANGE, Distribution, require, require_positive
 from mrspn.numerics import panels
 from mrspn.numerics.arrays import Array
 from mrspn.numerics.lattice import snap
@@ -176,6 +176,7 @@ def lognormal(
     require(mean is None and sd is None and mu is not None and sigma is not None, "give mu and sigma, or mean and sd")
     assert mu is not None and sigma is not None
     require_positive(sigma=sigma)
+    require(abs(mu) + 12 * sigma < 290, OUT_OF_RANGE)  # the tails must end where tables can
     return Lognormal(mu, sigma)
 
 
