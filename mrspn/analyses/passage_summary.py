@@ -197,7 +197,8 @@ def _doubts(time: PassageTime, times: Array, found: Saddlepoint) -> Iterator[str
             f"Lugannani-Rice gives {normal[row]:.4g} and the inverse Gaussian base {skewed[row]:.4g}"
         )
     if (missing := np.isnan(normal)).any():
-        yield f"no saddlepoint is within reach at {missing.sum()} of {len(times)} times, first at t = {times[missing].min():g}"
+        first = times[missing].min()
+        yield f"no saddlepoint is within reach at {missing.sum()} of {len(times)} times, first at t = {first:g}"
     if len(time.atoms(float(times.max(initial=0))).times):
         yield "the passage time has point masses, which the saddlepoint approximations smooth over"
 

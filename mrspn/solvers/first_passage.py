@@ -115,7 +115,7 @@ class FirstPassage(PassageTime):
         return Estimate(values, np.nan_to_num(np.column_stack(errors), nan=np.inf, posinf=np.inf), "first-pole")
 
     def _states_at(self, times: Array) -> Estimate:
-        """The two columns of `_ended`, and the rate of exponential firings into the target. One pass gives all three."""
+        """The two columns of `_ended` and the rate of exponential firings into the target, in one pass."""
         if self._last is None or not np.isin(times, self._last[0]).all():
             rates = np.column_stack([self._ended.rates, self._arrivals.rates])
             rewards = Rewards(rates, self._ended.impulses, np.zeros(3, dtype=bool))

@@ -86,7 +86,7 @@ class NestedPassage(_PartialPassage):
 
     @cached_property
     def _moments(self) -> list[tuple[float, float]]:  # type: ignore[override]
-        """The slope at 0 of the survival's transform is half of E[T²]; that of M gives the mean if T may be infinite."""
+        """From slopes at 0: of the survival's transform for E[T²], or of M for the mean if T may be infinite."""
         mean, error = float(self._limits.values[1]), float(self._limits.errors[1])
         if not self.is_defective:
             return (

@@ -31,7 +31,7 @@ class Atoms:
 
 
 class PassageTime(ABC):
-    """T may be infinite. Moments are given that it is finite; curves and quantiles count the passages that never come."""
+    """T may be infinite. Moments are given that it is finite; curves and quantiles count all passages."""
 
     settings: Settings
     is_defective: bool
@@ -113,10 +113,14 @@ class PassageTime(ABC):
         if not np.isfinite(second):
             return float(second), 0.0 if series.errors[:3].max() < 1 else np.inf
         variance, doubt = max(second - first**2, 0.0), 4 * (series.errors[:3].max() + 2 * EPS) * second
-        if variance <= doubt and self.is_lattice and len(self.atoms(1e3 * first * series.unit).times) <= 1:
+        if variance <= doubt and self._is_fixed(first * series.unit):
             return 0.0, 0.0
         error = min(np.sqrt(doubt), doubt / np.sqrt(variance)) if variance else np.sqrt(doubt)
         return float(np.sqrt(variance) * series.unit), float(error * series.unit)
+
+    def _is_fixed(self, mean: float) -> bool:
+        masses = self.atoms(2 * mean).masses
+        return len(masses) == 1 and abs(masses[0] / self.probability[0] - 1) < 64 * EPS
 
     @cached_property
     def saddlepoints(self) -> Saddlepoints:
@@ -133,7 +137,7 @@ class PassageTime(ABC):
         return values, errors
 
     def _first_grid(self, shares: Array) -> Array:
-        """Times around these quantiles of the finite passages, from the bounds of Cantelli and Markov."""
+        """Times around these quantiles of finite passages, from the bounds of Cantelli and Markov."""
         mean, sd, low, high = *self.spread, shares.min(), shares.max()
         end = 1.05 * np.fmin(mean + sd * np.sqrt(high / (1 - high)), mean / (1 - high))
         if not 0 < end < np.inf:
