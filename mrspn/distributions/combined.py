@@ -56,7 +56,18 @@ class Mixture(Distribution):
 
     @cached_property
     def mesh(self) -> Array:
-        return np.unique(np.concatenate([part.mesh for part in self.parts]))
+        """The parts' meshes together, without the edges whose loss widens no part's panels."""
+        edges = np.unique(np.concatenate([part.mesh for part in self.parts]))
+        widest = np.full(len(edges) - 1, np.inf)
+        for part in (part for part in self.parts if part.has_density):
+            own = np.append(np.diff(part.mesh), np.inf)
+            widest = np.minimum(widest, own[np.searchsorted(part.mesh, edges[:-1], side="right") - 1])
+        kept, start, allowed = np.isin(edges, [0.0, *self.breakpoints, edges[-1]]), 0.0, np.inf
+        for index, width in enumerate(widest.tolist()):
+            allowed = min(allowed, width)
+            if kept[index] or edges[index + 1] - start > allowed:
+                kept[index], start, allowed = True, edges[index], width
+        return edges[kept]
 
     def density_on(self, edges: Array) -> Array:
         return self._blend(lambda part: part.density_on(edges))

@@ -42,7 +42,11 @@ def _narrow(times: Array, values: Array, errors: Array, corners: Array, tol: flo
     reached = (values > errors) | (np.isin(times, corners) & (values >= -errors) & (errors < 1e-10))
     if not reached.any():
         stuck = times[-1] > 1e290 or not errors[-1] < 1e-2
-        return np.nan, np.inf, done if stuck else times[-1] * 4.0 ** np.arange(1, 9)
+        return (
+            np.nan,
+            np.inf,
+            done if stuck else times[-1] * np.geomspace(1.1, max(2, min(times[-1] / times[1], 1e9) / 50), 16),
+        )
     last = int(reached.argmax())
     if last == 0:
         return 0.0, 0.0, done

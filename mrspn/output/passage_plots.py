@@ -87,7 +87,8 @@ def _details(axes: Sequence[Axes], result: Passage, times: Array, curves: dict[s
     axes[2].update_datalim([(0, 0)])
     axes[2].autoscale_view()
     if result.saddlepoint is None:
-        _line(axes[3], "Unreliability", times, curves["cdf"], log=True)
+        failed = curves["cdf"].values[curves["cdf"].values > 0]
+        _line(axes[3], "Unreliability", times, curves["cdf"], log or bool((failed < failed.max(initial=0) / 30).any()))
 
 
 def _stems(axis: Axes, times: Array, masses: Array, alone: bool) -> None:

@@ -1,5 +1,6 @@
 """The time until a Markov-regenerative process reaches a set of states."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -9,11 +10,12 @@ from mrspn.kernels.transform import RenewalTransform
 from mrspn.numerics.arrays import EPS, Array
 from mrspn.numerics.lattice import SAME_INSTANT
 from mrspn.numerics.taylor import Series
-from mrspn.solvers.flow_rates import flow_atoms, flow_rates
+from mrspn.solvers.flow_rates import flow_atoms, flow_rates, has_atoms
 from mrspn.solvers.generating import GeneratingFunction
-from mrspn.solvers.interface import Estimate, Settings
+from mrspn.solvers.interface import Estimate, Settings, allowed_error
 from mrspn.solvers.passage_time import Atoms, PassageTime
-from mrspn.solvers.sharp import sharp_over_time
+from mrspn.solvers.pipeline import over_time
+from mrspn.solvers.sharp import is_near_corners, rough, sharp_over_time, sharper
 from mrspn.statespace.absorption import HIT, Absorption
 from mrspn.statespace.process import Rewards
 
@@ -28,7 +30,7 @@ class FirstPassage(PassageTime):
         self.seconds = 2e-5 + 4e-7 * (self.process.exits.nnz + 25 * self.process.inner.nnz)
         self._hit, self._generating = absorption.indicator(HIT), GeneratingFunction(absorption)
         self._atoms = -1.0, Atoms(np.empty(0), np.empty(0))
-        self._last: tuple[Array, Estimate] | None = None
+        self._last: tuple[Array, Estimate, bool] | None = None
         self._transform: tuple[float, RenewalTransform] | None = None
 
     def series(self, s: float, order: int) -> Series:
@@ -114,24 +116,42 @@ class FirstPassage(PassageTime):
             ]
         return Estimate(values, np.nan_to_num(np.column_stack(errors), nan=np.inf, posinf=np.inf), "first-pole")
 
-    def _states_at(self, times: Array) -> Estimate:
-        """The two columns of `_ended` and the rate of exponential firings into the target, in one pass."""
+    def _at(self, times: Array) -> tuple[Estimate, bool]:
+        """The two columns of `_ended` and the rate of arrivals, in one pass, and whether that rate is the whole density."""
         if self._last is None or not np.isin(times, self._last[0]).all():
-            rates = np.column_stack([self._ended.rates, self._arrivals.rates])
-            rewards = Rewards(rates, self._ended.impulses, np.zeros(3, dtype=bool))
             shared = self.expected[(self.expected <= 2 * times.max(initial=0)) & (not self.process.endings)]
             grid, self.expected = np.union1d(times, shared), np.empty(0)
-            self._last = grid, sharp_over_time(self.process, rewards, grid, self.settings)
-        rows, found = np.searchsorted(self._last[0], times), self._last[1]
-        return Estimate(found.values[rows], found.errors[rows], found.method)
+            self._last = grid, *self._solve(grid)
+        grid, found, is_whole = self._last
+        rows = np.searchsorted(grid, times)
+        return Estimate(found.values[rows], found.errors[rows], found.method), is_whole
+
+    def _solve(self, times: Array) -> tuple[Estimate, bool]:
+        process, none = self.process, np.zeros(3, dtype=bool)
+        rewards = Rewards(np.column_stack([self._ended.rates, self._arrivals.rates]), self._ended.impulses, none)
+        if process.endings and not len(process.breakpoints) and not has_atoms(process):
+            impulses = [None if own is None else np.pad(own, ((0, 0), (2, 0))) for own in self._arrivals.impulses]
+            smooth = replace(self.settings, method="euler", tol=sharper(self.settings.tol))
+            found = over_time(process, replace(rewards, impulses=impulses), none, times, smooth)
+            if (found.errors <= allowed_error(found.values, self.settings.tol / 10)).all():
+                return found, True
+        is_whole = self.is_lattice or all(impulses is None for impulses in self._arrivals.impulses)
+        return sharp_over_time(process, rewards, times, self.settings), is_whole
+
+    def sketch(self, times: Array) -> Array | None:
+        """Inversion pays for each range of times, and the other methods for the latest time only."""
+        is_discrete = all(period.race.is_discrete for period, _ in self.process.endings)
+        if is_discrete or is_near_corners(self.process, times[0]) or self.asymptote(times) is not None:
+            return None
+        return over_time(self.process, self._ended, self._ended.cumulative, times, rough(self.settings)).values[:, 0]
 
     def distribution(self, times: Array) -> Estimate:
-        found = self._states_at(times)
+        found = self._at(times)[0]
         return Estimate(found.values[:, :2].clip(0, 1), found.errors[:, :2], found.method)
 
     def density(self, times: Array) -> Estimate:
-        if self.is_lattice or all(impulses is None for impulses in self._arrivals.impulses):
-            found = self._states_at(times)
+        found, is_whole = self._at(times)
+        if is_whole:
             return Estimate(found.values[:, 2:], found.errors[:, 2:], found.method)
         return flow_rates(self.process, self._arrivals, times, self.settings, self.rising)
 

@@ -49,6 +49,7 @@ def flow_rates(
         return _by_slopes(part, totals or _totals(process, rewards, settings))
 
     near = is_near_corners(process, distinct) | _has_jumps(process, rewards)
+    near |= near[distinct > 0].any() and not has_atoms(process)  # one pass then serves the later times too
     for method, suited in ((by_slopes, near), (euler.transient, ~near), (by_slopes, ~near)):
         rows = np.flatnonzero(~(best.errors <= 2 * problem.wanted(best.values)).all(axis=1) & suited & (distinct > 0))
         try:
@@ -76,16 +77,24 @@ def _by_slopes(problem: Problem, totals: Sampled) -> Estimate:
     process = problem.process
     # With fixed delays only, a total and its rounding errors are sums of Poisson terms at the fastest rate.
     fastest, is_discrete = process.outflow.max(), all(period.race.is_discrete for period, _ in process.endings)
-    found = slopes_between(totals, problem.times, process.breakpoints, fastest, problem.tol, is_discrete)
+    # Continuous delays make each kink smoother than the one before, so late ones need not be kept clear of.
+    sharp = is_near_corners(process, problem.times) | has_atoms(process)
+    found = slopes_between(totals, problem.times, process.breakpoints, fastest, problem.tol, is_discrete, sharp)
     values, errors = (array.reshape(len(problem.times), -1, problem.rewards.columns) for array in found)
     chosen = errors.argmin(axis=1)[:, None]
     return Estimate(np.take_along_axis(values, chosen, 1)[:, 0], errors.min(axis=1), "slopes")
 
 
 def slopes_between(
-    totals: Sampled, times: Array, breakpoints: Array, fastest: float, tol: float, smooth_errors: bool = False
+    totals: Sampled,
+    times: Array,
+    breakpoints: Array,
+    fastest: float,
+    tol: float,
+    smooth_errors: bool = False,
+    sharp: Array | bool = True,
 ) -> tuple[Array, Array]:
-    """Slopes at positive times, of totals that are smooth between the sums of `breakpoints`."""
+    """Slopes at positive times, of totals that are smooth between the sums of `breakpoints`, and wherever not `sharp`."""
     low, high, radius = np.zeros(len(times)), np.full(len(times), np.inf), times / 3
     corners = sums_up_to(breakpoints, 1.4 * times.max(), _MAX_CORNERS)
     if corners is not None:
@@ -96,6 +105,7 @@ def slopes_between(
         high = low + step
     else:
         radius = np.minimum(radius, breakpoints[0] / 8)
+    low, high, radius = np.where(sharp, [low, high, radius], [0 * times, 2 * times, times / 6])
     if fastest > 0:  # a fast firing after a corner makes a spike, which may hold too little mass to be seen from afar
         radius = np.where((times - low) * fastest < 40, np.minimum(radius, 6 / fastest), radius)
     high = np.maximum(high * (1 - 16 * SAME_INSTANT), times * (1 + SAME_INSTANT))
@@ -103,6 +113,10 @@ def slopes_between(
     values, errors = slopes(totals, times, low, high, radius, lambda values: wanted_error(values, tol) / 20, steepest)
     is_noise = np.abs(values) < errors / 8
     return np.where(is_noise, 0.0, values), errors + np.abs(values) * is_noise
+
+
+def has_atoms(process: Process) -> bool:
+    return any(len(ending.finish.points) for _, ending in process.endings)
 
 
 def _has_jumps(process: Process, rewards: Rewards) -> bool:

@@ -22,6 +22,7 @@ from mrspn.solvers.flow_rates import slopes_between
 from mrspn.solvers.interface import Estimate, Settings
 from mrspn.solvers.passage_time import Atoms, PassageTime
 from mrspn.solvers.pipeline import long_run, over_time
+from mrspn.solvers.sharp import rough
 from mrspn.statespace.nested import NestedProcess
 from mrspn.statespace.process import Rewards
 
@@ -61,8 +62,6 @@ class NestedPassage(_PartialPassage):
 
     reason = "a clock resumes, repeats or changes its speed"
     remarks = (f"the higher moments, the decay rate and the list of point masses are not given: {reason}",)
-
-    probes = 40
 
     def __init__(self, process: NestedProcess, hit: Array, settings: Settings) -> None:
         self.process, self.settings = process, settings
@@ -129,6 +128,9 @@ class NestedPassage(_PartialPassage):
 
     def distribution(self, times: Array) -> Estimate:
         return over_time(self.process, self._ended, self._ended.cumulative, times, self.settings)
+
+    def sketch(self, times: Array) -> Array:
+        return over_time(self.process, self._ended, self._ended.cumulative, times, rough(self.settings)).values[:, 0]
 
     def probe(self, times: Array) -> Estimate:
         settings = replace(self.settings, tol=max(self.settings.tol / 30, 1e-15), effort=self.settings.effort / 8)

@@ -19,6 +19,7 @@ from mrspn.solvers.sharp import sharper
 from mrspn.statespace.process import Rewards
 
 CDF, SURVIVAL, DENSITY, HAZARD = range(4)  # the columns of `curves`
+_PROBES = 160  # times at which the search for quantiles begins
 _MAX_TILTS = 40
 _SLOW = 1e-2  # seconds for one value of the transform, from which on tilting is a last resort
 
@@ -37,7 +38,6 @@ class PassageTime(ABC):
     is_defective: bool
     is_lattice = False  # whether all its probability lies in atoms
     seconds = 1e-4  # roughly what one of `values` takes
-    probes = 160  # times at which the search for quantiles begins
     expected: Array = np.empty(0)  # times that will be asked for, and may share a pass with the quantiles
     remarks: tuple[str, ...] = ()  # for the user
 
@@ -75,6 +75,10 @@ class PassageTime(ABC):
 
     def asymptote(self, times: Array) -> Estimate | None:
         """The `curves` from their leading term, if that is worth trying."""
+        return None
+
+    def sketch(self, times: Array) -> Array | None:
+        """Pr(T <= t) to a few digits, if that is much cheaper than `distribution`."""
         return None
 
     def probe(self, times: Array) -> Estimate:
@@ -141,9 +145,15 @@ class PassageTime(ABC):
         mean, sd, low, high = *self.spread, shares.min(), shares.max()
         end = 1.05 * np.fmin(mean + sd * np.sqrt(high / (1 - high)), mean / (1 - high))
         if not 0 < end < np.inf:
-            return 4.0 ** np.arange(-2, 4)
+            return 4.0 ** np.arange(-3, 4)
+        if 0.7 * mean < sd < mean:  # much like an exponential after a lead time, and a long horizon is costly
+            end = min(end, 1.15 * (mean - sd - sd * np.log1p(-high)))
         start = np.fmax(0.95 * (mean - sd * np.sqrt((1 - low) / low)), end / 63)
-        return np.linspace(np.sqrt(start), np.sqrt(end), self.probes) ** 2
+        grid = np.linspace(np.sqrt(start), np.sqrt(end), _PROBES) ** 2
+        if (sketch := self.sketch(grid)) is None:
+            return grid
+        near = np.interp(shares * self.probability[0], np.maximum.accumulate(sketch), grid)
+        return (near[:, None] + np.fmin(near, sd)[:, None] * np.linspace(-0.03, 0.03, 10)).ravel()
 
     @property
     def spread(self) -> tuple[float, float]:

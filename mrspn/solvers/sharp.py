@@ -19,6 +19,10 @@ def sharper(tol: float) -> float:
     return min(tol, max(1e-3 * tol, 1e-11))
 
 
+def rough(settings: Settings) -> Settings:
+    return replace(settings, method="euler", tol=max(settings.tol, 1e-3), effort=0.2)
+
+
 def sharp_over_time(process: AnyProcess, rewards: Rewards, times: Array, settings: Settings) -> Estimate:
     """As `over_time`. Asking `auto` for digits that no method has would set off all of them in turn."""
     none, tight = np.zeros(rewards.columns, dtype=bool), replace(settings, tol=sharper(settings.tol), effort=1.0)
