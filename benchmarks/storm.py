@@ -31,7 +31,7 @@ def main(cards: int, time: str | None) -> None:
     properties = stormpy.parse_properties(query, program)
     model = stormpy.build_model(program, properties)
     result = stormpy.model_checking(model, properties[0], only_initial_states=True, environment=stormpy.Environment())
-    print(result.at(model.initial_states[0]))
+    print(str(result[model.initial_states[0]]).split()[0])
 
 
 if __name__ == "__main__":

@@ -152,7 +152,7 @@ class PoissonFlow(Flow):
 
     @cached_property
     def _backwards(self) -> Sparse:
-        return self._step.T
+        return self._step.T.tocsr()
 
     def _powers(self) -> Iterator[Sparse]:
         states = self._step.shape[0]

@@ -1,97 +1,77 @@
 """The Markov renewal equation under a transform: y (I - K) = sources, for a batch of kernels."""
 
+from collections.abc import Callable, Iterator
 from contextlib import suppress
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse import linalg
 
 from mrspn.kernels.assembly import Assembly, TooLargeToAssemble, assemble_kernel, assemble_rewards
+from mrspn.kernels.banded import BandedSystem
 from mrspn.kernels.operators import Kernels
 from mrspn.numerics.arrays import EPS, Array, chunks
 from mrspn.numerics.elimination import fundamental
 from mrspn.numerics.graphs import is_narrow
 from mrspn.statespace.process import Rewards
 
+_SMALLEST_BANDED = 20
 _LARGEST_DENSE = 260
 _MANY_REGENERATIONS = 300  # beyond this, forming 1 - K would cost digits that matter
 _KRYLOV_TOLERANCE = 2e-14
 
 
 class RenewalSystem:
-    """Solved by dense LU if it is small, by sparse LU if it is banded, and else by GMRES on the operator."""
+    """Solved by dense, banded or sparse LU, whichever is quickest, or if K is too large by GMRES on the operator."""
 
     def __init__(self, kernels: Kernels) -> None:
         self.kernels, process = kernels, kernels.process
         self._entries = np.flatnonzero(process.is_entry)
         self._assembly: Assembly | None = None
-        self._holding: Assembly | None = None
-        size = len(self._entries)
-        if size <= 3000 or is_narrow(process.graph(), 3e7 if process.inner.nnz else 1e9):
+        if len(self._entries) <= 3000 or is_narrow(process.graph(), 3e7 if process.inner.nnz else 1e9):
             with suppress(TooLargeToAssemble):
                 self._assembly = assemble_kernel(kernels)
-        self._is_dense = self._assembly is not None and (
-            size <= _LARGEST_DENSE or len(self._assembly.rows) > size**2 / 8
-        )
+        self.seconds = 60 * (4e-9 * kernels.work + 1e-5 * kernels.size / 2 + 2e-4)  # roughly what one solve takes
+        if self._assembly is not None:
+            self.seconds, self._solve_directly = min(self._direct_methods(self._assembly), key=lambda pair: pair[0])
 
-    @property
-    def seconds(self) -> float:
-        """Roughly what one solve takes."""
-        size = len(self._entries)
-        if self._assembly is None:
-            return 60 * (4e-9 * self.kernels.work + 1e-5 * self.kernels.size / 2 + 2e-4)
-        filling = 2e-10 * np.prod(self._assembly.from_weights.shape) + 2e-8 * len(self._assembly.rows)
-        if self._is_dense:
-            return 2e-6 + 2e-8 * size**2 + 6e-11 * size**3 + min(filling, 1e-2)
-        return 3e-4 + 3e-7 * len(self._assembly.rows) + 1e-9 * size**2
+    def _direct_methods(self, assembly: Assembly) -> Iterator[tuple[float, Callable[[Array, Array], Array]]]:
+        size, entries = len(self._entries), len(assembly.rows)
+        filling = 2e-10 * np.prod(assembly.from_weights.shape) + 2e-8 * entries
+        yield 2e-6 + 2e-8 * size**2 + 6e-11 * size**3 + min(filling, 1e-2), partial(_solve_dense, assembly)
+        if size > _SMALLEST_BANDED:
+            banded = BandedSystem(assembly, self.kernels.process.marking_of[self._entries])
+            yield banded.seconds, banded.solve
+        if size > _LARGEST_DENSE and entries <= size**2 / 8:
+            yield 3e-4 + 3e-7 * entries + 1e-9 * size**2, partial(_solve_sparse, assembly)
 
     def solve(self, weights: Array, sources: Array, s: Array | None = None) -> tuple[Array, Array]:
         """y for each row of weights, and its relative error. With `s`, 1 - K 1 is known without subtraction."""
         sources = np.broadcast_to(sources, (len(weights), sources.shape[-1]))
         result = np.zeros(sources.shape, dtype=weights.dtype)
-        residuals = np.full(len(weights), 4 * EPS)
         if self._assembly is None:
+            residuals = np.empty(len(weights))
             for index, row in enumerate(weights):
                 result[index], residuals[index] = self._iterate(row[None], sources[index])
-        elif self._is_dense:
-            for part in chunks(len(weights), len(self._entries) ** 2):
-                own = sources[part][:, self._entries]
-                result[part, self._entries], exact = self._solve_dense(
-                    weights[part], own, None if s is None else s[part]
-                )
-                residuals[part] /= np.where(exact, np.abs(result[part]).sum(axis=1) / _MANY_REGENERATIONS, 1)
-        else:
-            assembly, identity = self._assembly, sparse.eye_array(len(self._entries), format="csc")
-            for index, row in enumerate(weights):
-                transposed = sparse.csc_array(
-                    (assembly.entries(row[None])[0], (assembly.columns, assembly.rows)), assembly.shape
-                )
-                try:
-                    factors = linalg.splu(identity - transposed, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.01)
-                    result[index, self._entries] = factors.solve(sources[index, self._entries].astype(weights.dtype))
-                except RuntimeError:  # singular, on a contour that strays into the left half-plane
-                    result[index] = np.nan
-        return result, residuals * np.maximum(np.abs(result).sum(axis=1), 1)
+            return result, residuals * np.maximum(np.abs(result).sum(axis=1), 1)
+        sources = sources[:, self._entries]
+        found = self._solve_directly(weights, sources)
+        regenerations = np.abs(found).sum(axis=1)
+        if s is not None and len(self._entries) <= _LARGEST_DENSE:
+            many = np.flatnonzero(~(regenerations < _MANY_REGENERATIONS) & (s.real > 0))
+            for rows in (many[part] for part in chunks(len(many), len(self._entries) ** 2)):
+                leak = s[rows, None] * self._holding.dense(weights[rows])[..., 0]
+                found[rows] = (sources[rows, None] @ fundamental(self._assembly.dense(weights[rows]), leak))[:, 0]
+            regenerations[many] = _MANY_REGENERATIONS
+        result[:, self._entries] = found
+        return result, 4 * EPS * np.maximum(regenerations, 1)
 
-    def _solve_dense(self, weights: Array, sources: Array, s: Array | None) -> tuple[Array, Array]:
-        assert self._assembly is not None
-        matrices = self._assembly.dense(weights)
-        try:
-            result = np.linalg.solve(np.eye(len(self._entries)) - matrices.transpose(0, 2, 1), sources[..., None])[
-                ..., 0
-            ]
-        except np.linalg.LinAlgError:
-            result = np.full(sources.shape, np.inf, dtype=weights.dtype)
-        if s is None:
-            return result, np.zeros(len(weights), dtype=bool)
-        many = ~(np.abs(result).sum(axis=1) < _MANY_REGENERATIONS) & (s.real > 0)
-        if many.any():
-            process = self.kernels.process
-            time = Rewards(np.ones((process.size, 1)), [None] * len(process.endings), np.zeros(1, dtype=bool))
-            self._holding = self._holding or assemble_rewards(self.kernels, time)
-            leak = s[many, None] * self._holding.dense(weights[many])[..., 0]
-            result[many] = (sources[many, None] @ fundamental(matrices[many], leak))[:, 0]
-        return result, many
+    @cached_property
+    def _holding(self) -> Assembly:
+        process = self.kernels.process
+        time = Rewards(np.ones((process.size, 1)), [None] * len(process.endings), np.zeros(1, dtype=bool))
+        return assemble_rewards(self.kernels, time)
 
     def _iterate(self, weights: Array, sources: Array) -> tuple[Array, float]:
         def product(vector: Array) -> Array:
@@ -101,3 +81,24 @@ class RenewalSystem:
         memory = int(np.clip(3e7 / len(sources), 10, 150))
         result = linalg.gmres(operator, sources, rtol=_KRYLOV_TOLERANCE, restart=memory, maxiter=1 + 900 // memory)[0]
         return result, max(4 * EPS, float(np.abs(sources - product(result)).sum()))
+
+
+def _solve_dense(assembly: Assembly, weights: Array, sources: Array) -> Array:
+    result, size = np.full(sources.shape, np.inf, dtype=weights.dtype), assembly.shape[0]
+    for part in chunks(len(weights), size**2, 200_000):
+        matrices = np.eye(size) - assembly.dense(weights[part]).transpose(0, 2, 1)
+        with suppress(np.linalg.LinAlgError):
+            result[part] = np.linalg.solve(matrices, sources[part, :, None])[..., 0]
+    return result
+
+
+def _solve_sparse(assembly: Assembly, weights: Array, sources: Array) -> Array:
+    result = np.full(sources.shape, np.nan, dtype=weights.dtype)
+    identity = sparse.eye_array(assembly.shape[0], format="csc")
+    for row, source, solution in zip(weights, sources, result, strict=True):
+        entries = assembly.entries(row[None])[0]
+        transposed = sparse.csc_array((entries, (assembly.columns, assembly.rows)), assembly.shape)
+        with suppress(RuntimeError):  # singular, on a contour that strays into the left half-plane
+            factors = linalg.splu(identity - transposed, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.01)
+            solution[:] = factors.solve(source.astype(weights.dtype))
+    return result

@@ -25,7 +25,7 @@ def fundamental(rates: Array, leak: Array) -> Array:
     """(D - A)^-1 for a stack of dense matrices, by halving. The diagonal of `rates` is ignored."""
     size = rates.shape[-1]
     if size <= 1:
-        return 1 / leak[..., None]
+        return (1 / leak).reshape(rates.shape)
     half = size // 2
     down, up = rates[..., :half, half:], rates[..., half:, :half]
     first = fundamental(rates[..., :half, :half], leak[..., :half] + down.sum(axis=-1))

@@ -5,6 +5,10 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from mrspn.numerics.arrays import Array, Sparse
+from mrspn.numerics.compiled import lean_loop
+
+_MANY_ARCS = 2_000_000
+_PASSES = 30
 
 
 def reachable(graph: Sparse, sources: Array) -> Array:
@@ -20,12 +24,35 @@ def reachable(graph: Sparse, sources: Array) -> Array:
     return mask[:size]
 
 
-def closed_classes(graph: Sparse, backwards: Sparse | None = None) -> Array:
-    """For each node the number of the closed class that it lies in, or -1 if it is transient.
+@lean_loop
+def _mark_returning(starts: Array, targets: Array, marked: Array, backwards: bool) -> int:
+    """Mark the nodes that have an arc to a marked one, in one pass. Returns how many are left."""
+    left = 0
+    for count in range(len(marked)):
+        node = len(marked) - 1 - count if backwards else count
+        arc = starts[node]
+        while not marked[node] and arc < starts[node + 1]:
+            marked[node] = marked[targets[arc]]
+            arc += 1
+        left += not marked[node]
+    return left
 
-    With the transposed graph at hand, two searches recognise a single class much sooner.
-    """
-    if backwards is not None and all(reachable(either, np.zeros(1, dtype=int)).all() for either in (backwards, graph)):
+
+def _is_plainly_irreducible(graph: Sparse) -> bool:
+    """In breadth-first order a few passes usually show the way back to the first node, far sooner than a search."""
+    marked, before = np.zeros(graph.shape[0], dtype=bool), graph.shape[0]
+    marked[0] = True
+    for count in range(_PASSES):
+        left = _mark_returning(graph.indptr, graph.indices, marked, count % 2 == 1, compiled=True)
+        if left in (0, before):
+            return not left and bool(reachable(graph, np.zeros(1, dtype=int)).all())
+        before = left
+    return False
+
+
+def closed_classes(graph: Sparse) -> Array:
+    """For each node the number of the closed class that it lies in, or -1 if it is transient."""
+    if graph.nnz > _MANY_ARCS and _is_plainly_irreducible(graph):
         return np.zeros(graph.shape[0], dtype=np.int32)
     if not graph.has_canonical_format and _has_repeated_arcs(graph):
         graph = graph.copy()

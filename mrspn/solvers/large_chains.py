@@ -21,7 +21,7 @@ from mrspn.solvers.embedded import EmbeddedChain, Visits
 from mrspn.solvers.interface import RARE_DIGITS, wanted_error
 from mrspn.statespace.process import Period, Process
 
-_INNER_STEPS = 6  # on the chain, for each product with the kernel, which costs as much as dozens of sweeps
+_INNER_STEPS = 4  # on the chain, for each product with the kernel, which costs as much as dozens of sweeps
 
 
 @dataclass(frozen=True)

@@ -48,7 +48,7 @@ class _LongRun:
         self.is_direct = process.size <= self.most_direct or is_narrow(
             graph, (100 if has_inner_moves else 2000) * process.size
         )
-        self.classes = closed_classes(graph, None if self.is_direct or process.endings else process.backwards)
+        self.classes = closed_classes(graph)
         self.recurrent, self.count = self.classes >= 0, int(self.classes.max()) + 1
         # Whether a column earns for ever is read off the graph, since no tolerance can tell a tiny rate from none.
         in_classes = [self.recurrent[None, period.states] * 1.0 for period, _ in process.endings]

@@ -12,9 +12,10 @@ from scipy import sparse
 from mrspn.distributions.base import NEGLIGIBLE
 from mrspn.errors import UnsupportedError
 from mrspn.numerics import poisson
-from mrspn.numerics.arrays import EPS, chunks
+from mrspn.numerics.arrays import EPS, Array, chunks
 from mrspn.numerics.progress import report
 from mrspn.numerics.squaring import propagators
+from mrspn.numerics.uniformized import Uniformized
 from mrspn.solvers.interface import Estimate, Problem
 from mrspn.solvers.windows import read_window
 
@@ -73,40 +74,47 @@ def _by_squaring(problem: Problem) -> Estimate:
 
 
 def _by_stepping(problem: Problem) -> Estimate:
+    """A costly chain is tried with the tail that the tolerance asks for, and again if small values need more."""
+    is_costly = _stepping_seconds(problem) > 0.5 and _jumps(problem) < 1000  # later the tail is a small part of the sum
+    for tail in (problem.tol * 1e-3, NEGLIGIBLE)[not is_costly :]:
+        estimate, truncation = _stepped(problem, tail)
+        if (2 * truncation <= problem.wanted(estimate.values)).all():
+            break
+    return estimate
+
+
+def _stepped(problem: Problem, tail: float) -> tuple[Estimate, Array]:
+    """The values if a probability of about `tail` may be lost, and the part of their errors that is due to that."""
     process, rewards, times = problem.process, problem.rewards, problem.times
     speed = max(float(process.outflow.max()), 1e-3 / times[-1])
     count = math.ceil(speed * times[-1] / _JUMPS_PER_WINDOW)
     length = times[-1] / count
     window_of = np.minimum(times // length, count - 1)
-    backwards, stays = process.exits.T, speed - process.outflow
     is_signed = bool(rewards.rates.min() < 0)
     stack = sparse.hstack if sparse.issparse(rewards.rates) else np.hstack
     rates = stack([rewards.rates, abs(rewards.rates)]) if is_signed else rewards.rates
     cumulative = np.tile(rewards.cumulative, 1 + is_signed)
-    # With one window the sum can stop as soon as the values allow it.
-    stops = [
-        poisson.terms_needed(speed * length, tail) for tail in (problem.tol * 1e-3, problem.tol * 1e-8, NEGLIGIBLE)
-    ]
-    weights = poisson.weights(np.array([speed * length]), stops[-1])[0]
+    last = poisson.terms_needed(speed * length, tail / count)
+    weights = poisson.weights(np.array([speed * length]), last)[0]
+    still_to_come = np.cumsum(weights[::-1])[::-1]
+    chain = Uniformized(process.backwards, process.outflow, speed, count * last)
 
-    state, earned = process.initial, np.zeros(len(cumulative))
+    state, earned, lost = process.initial, np.zeros(len(cumulative)), count * weights[-1]
     readings = np.empty((len(times), len(cumulative)))
     for window in range(count):
-        term, state, series = state, np.zeros(process.size), []
+        chain.restart(state)
+        state, series = np.zeros(process.size), []
+        for n in range(last + 1):
+            report("uniformization", window * last + n, count * last)
+            if n:
+                lost += still_to_come[n] * chain.jump(tail / (count * last * still_to_come[n]))
+            series.append(chain.earning(rates))
+            if window + 1 < count:
+                state += weights[n] * chain.chances
         rows = np.flatnonzero(window_of == window)
-        for n in range(stops[-1] + 1):
-            report("uniformization", window * stops[-1] + n, count * stops[-1])
-            term = (backwards @ term + stays * term) / speed if n else term
-            series.append(term @ rates)
-            if count > 1:
-                state += weights[n] * term
-            if n == stops[-1] or (count == 1 and n in stops):
-                offsets = np.append(times[rows] - window * length, length).clip(min=0)
-                read = earned + read_window(np.array(series), speed, offsets, cumulative)
-                readings[rows] = read[:-1]
-                truncation = 2 * count * weights[n:].sum() * rewards.scale(times)
-                if count == 1 and (2 * truncation <= problem.wanted(readings[:, : rewards.columns])).all():
-                    break
-        earned = read[-1] * cumulative
+        offsets = np.append(times[rows] - window * length, length).clip(min=0)
+        read = earned + read_window(np.array(series), speed, offsets, cumulative)
+        readings[rows], earned = read[:-1], read[-1] * cumulative
+    truncation = 2 * lost * rewards.scale(times)
     rounding = 4 * EPS * (speed * times[:, None] + 20 + math.sqrt(process.size)) * readings[:, -rewards.columns :]
-    return Estimate(readings[:, : rewards.columns], truncation + rounding, "uniformization")
+    return Estimate(readings[:, : rewards.columns], truncation + rounding, "uniformization"), truncation

@@ -53,7 +53,7 @@ class ReachabilityGraph:
         return sum(part.nbytes for part in (self.markings.keys, self.vanishing, self.starts, self.targets, self.fired))
 
     def source_of(self, arcs: Array) -> Array:
-        return np.searchsorted(self.starts, arcs, side="right") - 1
+        return np.searchsorted(self.starts, np.asarray(arcs, dtype=self.starts.dtype), side="right") - 1
 
 
 _kept: dict[Hashable, ReachabilityGraph] = {}  # the least recently used first
@@ -138,7 +138,10 @@ def _widened(net: Definition, layout: Layout, place: int) -> Layout:
         raise UnsupportedError(f"the place '{net.places[place]}' grows without bound: {_REMEDY}", net.origin)
     bits = layout.bits.copy()
     bits[place] = min(_MAX_PLACE_BITS, math.ceil(bits[place] * 1.25))
-    return Layout(layout.places, bits)
+    # Tokens that pile up in one place often do so in many, and each widening repacks all markings.
+    needed = Layout(layout.places, bits)
+    generous = Layout(layout.places, np.maximum(bits, min(bits[place], max(net.initial).bit_length())))
+    return generous if generous.words <= 1.5 * needed.words + (needed.words == 1 and bits.sum() > 40) else needed
 
 
 def _grown(array: Array, length: int) -> Array:
@@ -160,7 +163,7 @@ def _rehashed(store: Store) -> Store:
 def _with_room(store: Store, transitions: int) -> Store:
     arcs = store.starts[store.counts[EXPANDED]] + transitions
     if arcs > len(store.targets):
-        store = store._replace(targets=_grown(store.targets, 3 * arcs), fired=_grown(store.fired, 3 * arcs))
+        store = store._replace(targets=_grown(store.targets, 4 * arcs), fired=_grown(store.fired, 4 * arcs))
     markings = int(store.counts[FOUND]) + transitions
     if markings > len(store.keys):
         length = max(64, 1 << markings.bit_length())

@@ -4,7 +4,7 @@ import numpy as np
 
 from mrspn.errors import InputError
 from mrspn.model.definition import Definition
-from mrspn.numerics.arrays import Array, entries_of_rows
+from mrspn.numerics.arrays import Array, chunks, entries_of_rows
 from mrspn.statespace.reachability import ReachabilityGraph
 
 
@@ -19,7 +19,9 @@ def arc_values(net: Definition, graph: ReachabilityGraph) -> Array:
                 varying.append(index)
             else:
                 constants[index] = value
-    values = constants[graph.fired]
+    values = np.empty(len(graph.fired))
+    for part in chunks(len(values), 1, 100_000):  # NumPy widens the indices first
+        constants.take(graph.fired[part], out=values[part], mode="clip")
     for index in varying:
         transition, arcs = net.transitions[index], np.flatnonzero(graph.fired == index)
         sources = graph.markings.take(graph.source_of(arcs))
