@@ -109,9 +109,11 @@ class FourierSeries:
             harmonics = numbers.number(np.arange(len(self._values), terms))
             values, noise = self._transform((harmonics * numbers.pi * 2j + self._damping) / self._period)
             self._values, self._noise = np.vstack([self._values, values]), np.vstack([self._noise, noise])
-        quarter, half, whole = self._sums(times, terms)
+        quarter, half, most, whole = self._sums(times, terms)
         coarse, fine = np.abs((half - quarter).astype(complex)), np.abs((whole - half).astype(complex))
         ratio = np.minimum(fine / np.maximum(coarse, 1e-300), 0.9)
+        # Kinks of different orders can cancel in one band, but not in two.
+        fine = np.maximum(fine, 2.3 * np.abs((whole - most).astype(complex)))
         growth = np.exp(self._damping * times / self._period)[:, None] * 2 / self._period
         jitter = 8 * 10.0 ** -min(numbers.digits, 300) * math.sqrt(terms) * np.abs(self._values[0].astype(complex))
         rounding = growth * (np.sqrt((self._noise[:terms] ** 2).sum(axis=0)) + jitter)
@@ -123,11 +125,11 @@ class FourierSeries:
         numbers, harmonics = self._numbers, self._numbers.number(np.arange(terms))
         shares = numbers.number(times) / self._period
         filtered = []
-        for length in (terms // 4, terms // 2, terms):
+        for length in (terms // 4, terms // 2, 7 * terms // 10, terms):
             window = numbers.erfc((harmonics[:length] / length - 0.5) * self._sharpness)
             window[0] = 1
             filtered.append(self._values[:length] * window[:, None])
-        sums = np.zeros((3, len(times), self._values.shape[1]), dtype=self._values.dtype)
+        sums = np.zeros((len(filtered), len(times), self._values.shape[1]), dtype=self._values.dtype)
         for part in chunks(len(times), terms, 500_000):
             phases = numbers.turn(np.outer(shares[part], harmonics) % 1)
             sums[:, part] = [phases[:, : len(spectrum)] @ spectrum for spectrum in filtered]

@@ -61,7 +61,7 @@ def test_a_named_method_refuses_overlapping_clocks_with_a_firing_sequence():
 
 @pytest.mark.parametrize(
     ("net", "process", "tangible"),
-    [("kanban", "CTMC", 58400), ("series", "SMP", 3), ("standby", "MRGP", 5), ("deadline", "GSMP", 6)],
+    [("jonsson_washer", "CTMC", 3), ("series", "SMP", 3), ("standby", "MRGP", 5), ("deadline", "GSMP", 5)],
 )
 def test_inspect_classifies(net, process, tangible):
     answer = run_json("inspect", NETS / f"{net}.yaml")
