@@ -138,10 +138,9 @@ def _widened(net: Definition, layout: Layout, place: int) -> Layout:
         raise UnsupportedError(f"the place '{net.places[place]}' grows without bound: {_REMEDY}", net.origin)
     bits = layout.bits.copy()
     bits[place] = min(_MAX_PLACE_BITS, math.ceil(bits[place] * 1.25))
-    # Tokens that pile up in one place often do so in many, and each widening repacks all markings.
-    needed = Layout(layout.places, bits)
-    generous = Layout(layout.places, np.maximum(bits, min(bits[place], max(net.initial).bit_length())))
-    return generous if generous.words <= 1.5 * needed.words + (needed.words == 1 and bits.sum() > 40) else needed
+    if (bits == bits[place]).sum() >= 4 and bits[place] <= 4:  # more will follow, and each would repack all markings
+        bits = np.maximum(bits, bits[place])
+    return Layout(layout.places, bits)
 
 
 def _grown(array: Array, length: int) -> Array:

@@ -1,0 +1,186 @@
+"""What is measured: each case is one process, a way to find its true error, and a target."""
+
+import json
+import sys
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import references
+from references import first_station_busy, fixed_service, lognormal_service, queue_length, uniform_service
+
+Check = Callable[[Any], float]  # from the output, read as JSON, to the true error
+FIRINGS = 1e8
+U, IMPORT = "Storm, Kanban N = 4, steady", "import scipy.sparse.linalg"
+_STORM_STEADY, _STORM_TRANSIENT = "Storm, Kanban N = 5, steady", "Storm, Kanban N = 5, t = 10"
+
+
+@dataclass(frozen=True)
+class Limit:
+    """At most `factor` times the `quantity` of the case `base`; without a base, at most `factor` itself."""
+
+    factor: float
+    base: str | None = None
+    quantity: str = "cpu"  # in seconds, or "memory" in MB
+
+
+@dataclass(frozen=True)
+class Case:
+    name: str
+    command: list[str]
+    check: Check | None = None
+    limits: tuple[Limit, ...] = ()
+    quick: bool = False
+    first_run: bool = False  # with an empty cache of compiled loops
+    repeats: int = 1  # the quickest counts
+    status: int = 0
+
+
+def mrspn(arguments: str) -> list[str]:
+    return [sys.executable, "-c", "from mrspn.cli.main import main; main()", *arguments.split(), "--format", "json"]
+
+
+def storm(arguments: str) -> list[str]:
+    return [sys.executable, "benchmarks/storm.py", *arguments.split()]
+
+
+def value(output: Any, measure: str, t: float | None = None) -> float:
+    found = output["measures"][measure]
+    return found["steady"]["value"] if t is None else found["transient"]["values"][output["times"].index(t)]
+
+
+def steady(measure: str, exact: float) -> Check:
+    return lambda output: abs(value(output, measure) - exact)
+
+
+def recorded(case: str, *measures: str) -> Check:
+    return lambda output: max(abs(value(output, name) - references.recorded(case, name)) for name in measures)
+
+
+def queue_curve(service: references.Transform, *times: float) -> Check:
+    return lambda output: max(abs(value(output, "length", t) - queue_length(service, t)) for t in times)
+
+
+def kanban(name: str, net: str, cards: int, *limits: Limit, quick: bool = False) -> Case:
+    check = recorded(f"{net.replace('_', '-')}-{cards}", "in_cell1", "parts")
+    return Case(name, mrspn(f"solve nets/{net}.yaml --set N={cards}"), check, limits, quick)
+
+
+def queue(name: str, net: str, size: int, service: references.Transform, share: float) -> Case:
+    command = mrspn(f"solve {net}.yaml --set K={size} --times 0:100:0.5")
+    return Case(name, command, queue_curve(service, 50, 100), (Limit(share, U),), quick=True)
+
+
+def network(name: str, net: str, demands: list[float], jobs: int) -> Case:
+    command = mrspn(f"solve benchmarks/nets/{net}.yaml --set N={jobs}")
+    return Case(name, command, steady("busy1", first_station_busy(demands, jobs)))
+
+
+def _steady_balance(output: Any) -> float:
+    """With no exact value at hand: what enters the line must leave it. That bounds the error from below."""
+    return abs(value(output, "parts") - value(output, "left")) / 2
+
+
+def _transient_balance(output: Any) -> float:
+    """Likewise, cell 1 holds what has entered it and not left."""
+    held = (
+        (t * (value(output, "parts", t) - value(output, "left", t)), value(output, "in_cell1", t))
+        for t in output["times"]
+    )
+    return max(abs(one - other) for one, other in held)
+
+
+def _sweep(output: Any) -> float:
+    """Two machines in parallel with one crew: the last point has the failure rates of the file."""
+    return abs(
+        output["rows"][-1]["measures"]["availability"]["steady"]["value"]
+        - references.recorded("parallel", "availability")
+    )
+
+
+def _with_throughput(transition: str) -> list[str]:
+    return [
+        "--measure",
+        "in_cell1",
+        "--measure",
+        "parts",
+        "--measure",
+        f"left={json.dumps({'throughput': transition})}",
+    ]
+
+
+_PARALLEL = mrspn("solve nets/parallel.yaml"), recorded("parallel", "availability"), (Limit(2.5, IMPORT),)
+_DISPATCH = [0.2 / 1.0, 0.2 / 1.1, 0.2 / 1.2, 0.2 / 1.3, 0.18 / 1.4]
+_TRIANGLE = [1 / 1.02, 1 / 1.01, 1.0]
+
+CASES = [
+    Case(IMPORT, [sys.executable, "-c", IMPORT], quick=True, repeats=5),
+    Case("parallel.yaml", *_PARALLEL, quick=True, repeats=5),
+    Case("parallel.yaml, first run", *_PARALLEL, quick=True, first_run=True, repeats=5),
+    Case(
+        "parallel.yaml, sweep of 1,000 points",
+        mrspn("sweep nets/parallel.yaml --vary lambda_a=lin:0.001:0.01:1000 --measure availability --jobs 1"),
+        _sweep,
+    ),
+    Case(U, storm("4"), quick=True, repeats=2),
+    kanban("Kanban N = 4, steady", "kanban", 4, Limit(1000, quantity="memory"), quick=True),
+    Case("Kanban N = 4, steady, first run", mrspn("solve nets/kanban.yaml --set N=4"), first_run=True),
+    Case(_STORM_STEADY, storm("5")),
+    kanban("Kanban N = 5, steady", "kanban", 5, Limit(0.25, _STORM_STEADY), Limit(0.5, _STORM_STEADY, "memory")),
+    Case(_STORM_TRANSIENT, storm("5 10")),
+    Case(
+        "Kanban N = 5, t = 10 and steady",
+        mrspn("solve nets/kanban.yaml --set N=5 --times 10") + _with_throughput("fork"),
+        _transient_balance,
+        (Limit(0.25, _STORM_TRANSIENT),),
+    ),
+    Case(
+        "Kanban N = 6, steady",
+        mrspn("solve nets/kanban.yaml --set N=6") + _with_throughput("leave"),
+        _steady_balance,
+        (Limit(8000, quantity="memory"),),
+    ),
+    kanban("paced Kanban N = 4, steady", "kanban_paced", 4, Limit(2.8, U)),
+    Case(
+        "paced Kanban N = 3, 50 points",
+        mrspn("solve nets/kanban_paced.yaml --set N=3 --times 0.2:10:0.2") + _with_throughput("fork"),
+        _transient_balance,
+        (Limit(2, U),),
+    ),
+    Case(
+        "M/D/1/10000, steady",
+        mrspn("solve nets/md1k.yaml --set K=10000"),
+        steady("length", 4.95),
+        (Limit(1 / 3, U),),
+        True,
+    ),
+    queue("M/D/1/1000, 201 points", "nets/md1k", 1000, fixed_service, 0.5),
+    queue("M/U/1/200, 201 points", "nets/mu1k", 200, uniform_service, 1),
+    queue("lognormal queue, K = 200, 201 points", "benchmarks/nets/lognormal_queue", 200, lognormal_service, 1),
+    Case(
+        "M/D/1/10, 1e8 simulated firings",
+        mrspn(f"solve nets/md1k.yaml --method simulation --budget {FIRINGS} --jobs 1"),
+        recorded("md1k", "length"),
+        (Limit(FIRINGS / 5e6),),
+        status=3,
+    ),
+    network("dispatcher, 4 in 5 markings vanishing", "dispatch", _DISPATCH, 40),
+    network("ring, markings of 120 bits", "ring", [1 / (1 + k % 5 / 4) for k in range(40)], 5),
+    network("triangle, a flat grid", "triangle", _TRIANGLE, 700),
+    Case("unbounded net, refused", mrspn("solve benchmarks/nets/unbounded.yaml"), quick=True, status=2),
+]
+
+# A job, and the same at ten times the size.
+GROWTH = [
+    (name, *(mrspn(f"solve {command.format(size)}") for size in sizes))
+    for name, command, *sizes in [
+        ("markings: M/D/1/K, K = 100,000", "nets/md1k.yaml --set K={}", 100_000, 1_000_000),
+        ("markings: M/U/1/K, K = 200, 201 points", "nets/mu1k.yaml --times 0:100:0.5 --set K={}", 200, 2000),
+        ("markings: triangle, 100,000", "benchmarks/nets/triangle.yaml --set N={}", 446, 1413),
+        ("markings: dispatcher, 230,000", "benchmarks/nets/dispatch.yaml --set N={}", 30, 55),
+        ("horizon: Kanban N = 3, t = 100", "nets/kanban.yaml --times {}", 100, 1000),
+        ("horizon: M/D/1/100, t = 100", "nets/md1k.yaml --set K=100 --times {}", 100, 1000),
+        ("grid: parallel.yaml, 5,000 points", "nets/parallel.yaml --times 0:50:{}", 0.01, 0.001),
+        ("grid: M/U/1/200, 200 points", "nets/mu1k.yaml --set K=200 --times 0:100:{}", 0.5, 0.05),
+    ]
+]
