@@ -1,6 +1,6 @@
 """What kind of model a net is, without solving it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -49,6 +49,8 @@ class Inspection(Displayable):
 def inspect(net: Net, *, max_markings: int = MAX_MARKINGS) -> Inspection:
     """Validate a net, count its markings and say which process it is, and why."""
     definition = definition_of(net)
+    untimed = [transition.name for transition in definition.transitions if transition.is_untimed]
+    definition = replace(definition, transitions=tuple(t.with_some_timing() for t in definition.transitions))
     full = explore(definition, Settings(max_markings=max_markings).max_markings)
     graph, process = reduce(definition, full), None
     try:
@@ -56,6 +58,8 @@ def inspect(net: Net, *, max_markings: int = MAX_MARKINGS) -> Inspection:
         kind, reason = process.classification, _reason(graph, process)
     except Overlap as overlap:
         kind, reason = "GSMP", overlap.reason
+    if untimed:
+        kind, reason, process = "untimed", f"'{untimed[0]}' has no rate or delay", None
     place_invariants, transition_invariants = invariants(definition, full)
     return Inspection(
         net=net,

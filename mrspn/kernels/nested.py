@@ -33,6 +33,7 @@ class NestedKernel:
         self, process: NestedProcess, rewards: Rewards, horizon: float, fineness: float = 1, shares: Array | None = None
     ) -> None:
         self.process, self._rewards, self._horizon, self._fineness = process, rewards, horizon, fineness
+        process.refuse_work_of_zero()
         self.states = np.flatnonzero(process.is_entry)
         if len(self.states) > MAX_NODES:
             raise UnsupportedError(f"this method is for up to {MAX_NODES:,} states, but there are {len(self.states):,}")

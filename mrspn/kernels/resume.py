@@ -12,8 +12,8 @@ from mrspn.distributions.base import Distribution
 from mrspn.distributions.race import Race
 from mrspn.kernels.discounted import Discounts, Layout, passed_through
 from mrspn.kernels.race_integrals import RaceIntegrals, undiscounted
-from mrspn.numerics.arrays import EPS, Array
-from mrspn.numerics.matrix_integrals import exponentials, norms, product
+from mrspn.numerics.arrays import Array
+from mrspn.numerics.matrix_integrals import exponentials, product, rounding_of_exponentials
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +65,7 @@ class ResumedSpell:
         whole, shifted = (self._roles.in_work(table, self._starts, own) for own in (discounts, relative))
         exponents = shifted.generator * amount
         change = self._firing + np.linalg.solve(whole.generator, whole.out)
-        return shifted.first @ exponentials(exponents) @ change, 2 * EPS * (norms(exponents) + 4)
+        return shifted.first @ exponentials(exponents) @ change, rounding_of_exponentials(exponents)
 
     def __call__(self, table: Array, discounts: Discounts) -> tuple[Array, Array]:
         """The row of the whole spell from each start, and the probability that rounding misplaces."""

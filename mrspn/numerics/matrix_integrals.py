@@ -31,17 +31,26 @@ def product(left: Array, right: Array) -> Array:
 
 
 def exponentials(matrices: Array) -> Array:
+    """What is squared is exp(M) - I, so that states that decay fast cost the others no digits."""
     if matrices.shape[-1] == 1:
         return np.exp(matrices)
     squarings = np.maximum(np.frexp(norms(matrices))[1], 0)
     small, identity = matrices * 0.5 ** squarings[..., None, None], np.eye(matrices.shape[-1])
-    result = identity + small / _TAYLOR_TERMS
+    change = small / _TAYLOR_TERMS
     for term in range(_TAYLOR_TERMS - 1, 0, -1):
-        result = identity + small @ result / term
+        change = (small + small @ change) / term
     for done in range(squarings.max(initial=0)):
         active = squarings > done
-        result[active] = result[active] @ result[active]
-    return result
+        change[active] = 2 * change[active] + change[active] @ change[active]
+    return identity + change
+
+
+def rounding_of_exponentials(matrices: Array) -> Array:
+    """The absolute error of `exponentials`: it grows with the rates, and with the phases of the states that last."""
+    diagonal = np.diagonal(matrices, axis1=-2, axis2=-1)
+    couplings = np.abs(matrices).sum(axis=-1) - np.abs(diagonal)
+    lasting = np.exp(np.minimum(diagonal.real + couplings, 0))
+    return 2 * EPS * (8 + (couplings + np.abs(diagonal) * lasting).max(axis=-1))
 
 
 @cache

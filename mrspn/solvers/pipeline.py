@@ -229,6 +229,7 @@ def _transient(process: AnyProcess, problem: Problem, settings: Settings) -> Est
 def _at_time_zero(process: AnyProcess, rewards: Rewards) -> tuple[Array, Array]:
     if not isinstance(process, NestedProcess):
         return at_time_zero(process, rewards)
+    process.refuse_work_of_zero()
     *ordinary, special = rewards.impulses
     rate, earned = at_time_zero(process.background, replace(rewards, impulses=ordinary))
     for spell in process.spells if special is not None else ():

@@ -17,7 +17,7 @@ from mrspn.kernels.resume import Roles, Working
 from mrspn.numerics.arrays import EPS, Array, chunks
 from mrspn.numerics.elimination import fundamental
 from mrspn.numerics.lattice import distinct
-from mrspn.numerics.matrix_integrals import exponentials, norms
+from mrspn.numerics.matrix_integrals import exponentials, rounding_of_exponentials
 from mrspn.numerics.progress import report
 from mrspn.numerics.squaring import propagators
 from mrspn.numerics.two_sided import VARIANTS, two_sided_rule
@@ -103,7 +103,7 @@ class IdleTime(LevelTransform):
                 working, misplaced = _in_busy_time(kernel, self._shares, s[part])
                 exponents = working.generator * self._busy
                 reached = (working.first @ exponentials(exponents)).sum(axis=(1, 2))
-                rounding = (4 * EPS * (norms(exponents) + 4) + misplaced) * (np.abs(reached) + 1e-3)
+                rounding = rounding_of_exponentials(exponents) + misplaced
                 values[part], noise[part] = (own.reshape(self.variants, -1).T for own in (reached, rounding))
             else:
                 discounts = Discounts(

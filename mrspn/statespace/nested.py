@@ -77,6 +77,10 @@ class NestedProcess:
         """The states outside all spells."""
         return ~np.any([np.zeros(self.size), *(spell.inside | spell.retries for spell in self.spells)], axis=0)
 
+    def refuse_work_of_zero(self) -> None:
+        if any(spell.work.cdf(np.zeros(1))[0] > 0 for spell in self.spells):
+            raise UnsupportedError("a delay that can be 0 has no exact solution with a memory or a changing speed")
+
     def graph(self) -> Sparse:
         """An arc for every move that can happen."""
         gates = np.flatnonzero(self.is_gate)
@@ -195,9 +199,6 @@ def _stacks(unfolding: Unfolding) -> list[Stack]:
 
 def _spell(unfolding: Unfolding, stack: Stack, situation_of: Array, speeds: Array) -> Spell:
     depth, (clock, work) = len(stack), stack[-1]
-    if work.cdf(np.zeros(1))[0] > 0:
-        cause = "a delay that can be 0 has no exact solution with this policy or speed"
-        raise UnsupportedError(cause, unfolding.graph.net.transitions[clock].origin)
     table = [(own.opened if own.stack[:depth] == stack else -1, own.retry) for own in unfolding.situations]
     opened, retry = np.array(table)[situation_of].T
     on_top, retries = opened == depth, (opened == depth) & (retry == 1)

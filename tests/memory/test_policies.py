@@ -73,9 +73,10 @@ def test_a_time_too_close_to_a_singular_corner_gets_an_honest_error():
     assert_honest(found.values, found.errors, completion(10, times, 0.5) / 2)
 
 
-def test_two_speeds_agree_with_uniformization_at_both_atoms():
-    sections, times = mrspn.load(NETS / "job_completion.yaml").to_dict(), [10, 10.01, 15, 20]
-    sections["places"].update(healthy=0, degraded=1)
+@pytest.mark.parametrize(("healthy", "times"), [(0, [10, 10.01, 15, 20]), (1, [10, 10.000001, 10.001])])
+def test_two_speeds_agree_with_uniformization_at_both_atoms(healthy, times):
+    sections = mrspn.load(NETS / "job_completion.yaml").to_dict()
+    sections["places"].update(healthy=healthy, degraded=1 - healthy)
     found = mrspn.solve(mrspn.Net(**sections), times)["finished"]
     del sections["transitions"]["finish"]
     expected = mrspn.solve(mrspn.Net(**{**sections, "measures": reaches("healthy + degraded / 2", 10)}), times)["met"]
@@ -191,6 +192,13 @@ def test_other_methods_refuse():
     with pytest.raises(UnsupportedError, match=r"talbot does not apply.*use euler"):
         mrspn.solve(job(UNIFORM, "resume"), [3], method="talbot")
     assert run("solve", NETS / "job_resume.yaml", "--times", 3, "--digits", 30).exit_code == 2
+
+
+def test_work_that_can_be_zero_is_classified_but_refused():
+    net = job({"discrete": {"values": [0, 2], "probabilities": [0.5, 0.5]}}, "resume")
+    assert mrspn.inspect(net).process == "MRGP"
+    with pytest.raises(UnsupportedError, match="can be 0"):
+        mrspn.solve(net, [0], method="euler")
 
 
 def test_inspect_says_why():
