@@ -97,7 +97,7 @@ def _by_panel(work: Distribution, attempts: _Attempts, far: float, left_out: Arr
         rows = np.where(left_out, 0, attempts(amounts))
         return np.abs(rows).sum(axis=1)
 
-    beyond = np.linspace(work.reach, far, 40) if far > work.reach else []
+    beyond = np.linspace(work.reach, far, 40) if far > work.reach else np.empty(0)
     steps = panels.doubling_edges(1 / max(attempts.fastest, 1 / far), far)
     edges = np.unique(np.concatenate([work.mesh, beyond, steps, [min(attempts.largest, far)]]))
     edges = panels.resolve(watched, edges[edges >= work.density_start], 1e-40, 0.1 / max(attempts.fastest, 1 / far))

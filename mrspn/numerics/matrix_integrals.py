@@ -113,7 +113,10 @@ class Measures:
         powers = [np.broadcast_to(np.eye(matrices.shape[1]), matrices.shape)]
         for term in range(1, _TAYLOR_TERMS):
             powers.append(product(powers[-1], small / term))
-        step, moments = sum(powers[::-1]), product(rows[:, None], _mixed(of_powers, np.stack(powers, axis=1)))
+        step, moments = (
+            np.sum(powers[::-1], axis=0),
+            product(rows[:, None], _mixed(of_powers, np.stack(powers, axis=1))),
+        )
         values = self._on_cells(self._levels[depth].series, moments)
         for above in range(depth - 1, -1, -1):
             level, joined = self._levels[above], values[:, ::2] + _times(values[:, 1::2], step)

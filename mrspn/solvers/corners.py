@@ -48,7 +48,7 @@ def invert_at_corners(transform: CorneredTransform, problem: Problem, before: bo
     distances = np.abs(problem.times - corners[nearest])
 
     def is_open() -> Array:
-        return ~(best.errors <= problem.allowed(best.values)).all(axis=1)
+        return np.asarray(~(best.errors <= problem.allowed(best.values)).all(axis=1))
 
     is_hopeless = np.zeros(len(gaps), dtype=bool)  # for a longer series
     for margin in _MARGINS:
@@ -85,7 +85,7 @@ class _Sides:
         for own in (past[group] for group in time_groups(self._corners[past])):
             jumps = _jumps(self._transform, self._corners[own], self._gaps[own], self._problem)
             left[own], left_errors[own] = left[own] + jumps.values, left_errors[own] + jumps.errors
-        at_corner = _extrapolated(*(part[len(offsets) :] for part in samples), np.zeros(len(later)))[0]
+        at_corner = _extrapolated(*samples, np.zeros(len(rows)))[0][len(offsets) :]
         left_errors[later] += errors[len(offsets) :] + 2 * np.abs(at_corner - left[later])
         left[later] = values[len(offsets) :]
         return left, left_errors

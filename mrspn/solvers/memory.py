@@ -146,7 +146,7 @@ def _of_chain(kernel: NestedKernel, table: Array, columns: int, is_total: Array,
     found = steady(chain, Rewards(np.where(is_endless, 0, earned) / times[:, None], [], totals), totals, tol)
     values, sizes = found.values[:columns], np.nan_to_num(np.abs(found.values[-columns:]), posinf=0)
     errors = found.errors[:columns] + np.where(sizes > 0, 4 * noise + 64 * EPS * (layout.nodes + 4), 0) * sizes
-    up, down = ((is_endless & (earned * sign > 0)).any(axis=0)[:columns] & is_total for sign in (1, -1))
+    up, down = ((is_endless & (earned * sign > 0))[:, :columns].any(axis=0) & is_total for sign in (1, -1))
     up, down = up | (values == np.inf), down | (values == -np.inf)
     values = np.where(up & down, np.nan, np.where(up, np.inf, np.where(down, -np.inf, values)))
     return Estimate(values, np.where(up & down, np.inf, np.where(up | down, 0, errors)), METHOD)

@@ -102,7 +102,7 @@ class _UnfoldedGraph(ReducedGraph):
     originals: Array  # the number of each node's marking in the full graph
 
     @property
-    def tangible(self) -> Array:  # type: ignore[override]
+    def tangible(self) -> Array:
         return self.originals
 
 
@@ -154,7 +154,7 @@ def _nested(graph: ReducedGraph, stopped: Array) -> NestedProcess:
     sources = np.searchsorted(nodes, unfolding.sources[fires])
     by_node = graph.values[unfolding.arcs[fires]], (sources, state(unfolding.targets[fires]))
     firing = sparse.csr_array(by_node, (len(nodes), states))[background.marking_of]
-    speeds = sum(unfolding.speeds.values())[codes % size] * (behind == np.arange(states))
+    speeds = np.sum(list(unfolding.speeds.values()), axis=0)[codes % size] * (behind == np.arange(states))
     first, chances = state(unfolding.first), graph.initial[unfolding.first % size]
     initial = np.bincount(first, chances, states)
     for _ in clocks:

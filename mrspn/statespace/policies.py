@@ -32,7 +32,7 @@ class _DelayAtSpeed(Delay):
     speed: Expression
 
     @property
-    def fixed(self) -> Distribution | None:  # type: ignore[override]
+    def fixed(self) -> Distribution | None:
         if self.work.fixed is None or self.speed.constant is None:
             return None
         return at_speed(self.work.fixed, self.speed.constant)
