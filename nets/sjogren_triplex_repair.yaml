@@ -1,6 +1,6 @@
 name: Triplex with repair
 description: >
-  One of the two triplexes of Sjogren (2015), section 4, as a submodel; the rates are chosen here.
+  One of the two triplexes of Sjogren (2015), as a submodel; the rates are chosen here.
   The state one_down follows a given unit, and other_down the remaining two.
 parameters: {lambda: 0.001, mu: 0.1}
 states: [ok, one_down, other_down, failed]

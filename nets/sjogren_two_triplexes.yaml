@@ -1,7 +1,7 @@
 name: Two dependent triplexes
 description: >
   Channel i works while the units a_i and b_i both do, and the system fails for good with two channels down.
-  After Sjogren (2015), section 4; the rates are chosen here. Set both repair rates to 0 for no repair.
+  After Sjogren (2015); the rates are chosen here. Set both repair rates to 0 for no repair.
 parameters: {lambda_a: 0.001, lambda_b: 0.002, mu_a: 0.1, mu_b: 0.05}
 places: {a1: 0, a2: 0, a3: 0, b1: 0, b2: 0, b3: 0}  # a token is a unit that is down
 formulas:

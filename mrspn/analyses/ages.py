@@ -120,7 +120,7 @@ def _profiles(net: Net, at: float | None, states: Any, settings: Settings, grid:
         for k, name in enumerate(sets)
     }  # fmt: skip
     misses = shortfall(settings.tol, *((curve.values, curve.errors) for curve in (density, masses, shares)))
-    corners = process.breakpoints if at is None else np.concatenate([process.breakpoints, [at, at * (1 + 1e-9)]])
+    corners = process.breakpoints if at is None else np.append(process.breakpoints, at * (1 + 1e-9))
     again = partial(_profiles, net, at, states, settings)
     return AgeProfiles(
         net, at, grid, model.step, profiles, not misses, (*uncounted(definition), *misses), corners, again

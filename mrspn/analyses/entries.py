@@ -1,4 +1,4 @@
-"""When a process enters its states: the densities of the first entry and of any entry (Sjogren 2015, section 2)."""
+"""When a process enters its states: the densities of the first entry and of any entry (Sjogren 2015)."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace

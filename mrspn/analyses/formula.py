@@ -21,6 +21,7 @@ from mrspn.solvers.exact import solve_all
 from mrspn.solvers.interface import Answer, Settings
 from mrspn.solvers.pipeline import by_stopping_set
 from mrspn.solvers.rewards import rewards_of
+from mrspn.solvers.submodel_errors import rougher
 from mrspn.statespace.periods import build_process
 from mrspn.statespace.reduced import ReducedGraph
 
@@ -150,10 +151,13 @@ def _closed_forms(expanded: ReducedGraph, measures: Sequence[Measure]) -> dict[s
 def _checked(
     found: dict[str, Terms], measures: Sequence[Measure], graph: ReducedGraph, expanded: ReducedGraph
 ) -> dict[str, float]:
-    """The solver takes the delays as they are where it can, so that it shares no step with the formulas."""
+    """The solver takes the delays as they are where it can, so that it shares no step with the formulas.
+
+    A submodel's table is less accurate than its phases, and is not used.
+    """
     times = np.append(0.0, exponomials.telling_times(tuple(term for terms in found.values() for term in terms), 8))
     try:
-        answers = solve_all(graph, measures, times, _SETTINGS, [])
+        answers = solve_all(expanded if rougher(graph.net) else graph, measures, times, _SETTINGS, [])
     except UnsupportedError:
         answers = solve_all(expanded, measures, times, _SETTINGS, [])
     return {m.name: _distance(found[m.name], [*times.tolist(), np.inf], answers[m.name], m) for m in measures}

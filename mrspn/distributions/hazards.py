@@ -86,7 +86,20 @@ class Hazard(Distribution):
         return inside + order * float(np.exp(order * np.log(last) - self.cumulative(last))[0]) / (index - order)
 
     def sample(self, random: np.random.Generator, count: int) -> Array:
-        return self.quantile(random.random(count))
+        """H(X) is exponential. H is inverted on a fine grid, and by bisection beyond it."""
+        depths, (levels, ages) = random.standard_exponential(count), self._inverse
+        found, outside = np.interp(depths, levels, ages), (depths < levels[0]) | (depths > levels[-1])
+        if outside.any():
+            found[outside] = self.quantile(np.exp(-depths[outside]), upper=True)
+        return found
+
+    @cached_property
+    def _inverse(self) -> tuple[Array, Array]:
+        edges = self.table.edges
+        edges = edges[max(np.searchsorted(self.cumulative(edges), 1e-9) - 1, 0) :]
+        steps = np.linspace(0, 1, int(np.clip(100_000 // len(edges), 32, 2048)), endpoint=False)
+        ages = (edges[:-1, None] + np.diff(edges)[:, None] * steps).ravel()
+        return np.maximum.accumulate(self.cumulative(ages)), ages
 
 
 @lru_cache(maxsize=64)

@@ -1,4 +1,4 @@
-"""A phase-type distribution with a given mean and variance (Sjogren 2015, section 5)."""
+"""A phase-type distribution with a given mean and variance (Sjogren 2015)."""
 
 import math
 

@@ -17,6 +17,7 @@ precise.dps = DIGITS
 
 _NEAR = 1e-3  # poles that rounding has parted lie closer than this share of their decay rate
 _ROUNDING = 1e-14
+_RAREST = 1e-20
 
 
 class Term(NamedTuple):
@@ -104,6 +105,13 @@ def cancellation(terms: Terms) -> float:
         peak(t) * (1 + (1 + t.power) * abs(t.exponent / t.exponent.real)) for t in lifted if t.exponent
     )
     return max(1.0, float(spread) / size) if size else 1.0
+
+
+def early_cancellation(terms: Terms) -> float:
+    """The same for the value just after the fastest term has faded, where a rare event is still far from its limit."""
+    time = min((5 * (1 + max(k, 0)) / float(-b.real) for _, k, b in terms if b), default=1.0)
+    parts = precise.fsum((a * time**k * precise.exp(b * time) for a, k, b in terms), absolute=True)
+    return float(parts / max(abs(value(terms, time)), _RAREST * parts)) if parts else 1.0
 
 
 def with_poles_rejoined(terms: Terms) -> Terms:

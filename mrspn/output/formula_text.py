@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
-from mrspn.numerics.exponomials import Terms, cancellation, precise
+from mrspn.numerics.exponomials import Terms, cancellation, early_cancellation, precise
 from mrspn.output.numbers import format_error
 from mrspn.output.renderers import as_latex
 from mrspn.output.tables import Figure, Table, View
@@ -13,12 +13,14 @@ if TYPE_CHECKING:
     from mrspn.analyses.formula import Formulas
 
 _HARMLESS = 100  # so much cancellation needs no more digits
+_HARMLESS_EARLY = 1e6  # twelve digits then leave a rare event six
 _ONE_LINE = 110
 
 
 def summands(terms: Terms, digits: int, latex: bool = False) -> list[str]:
     """The real terms, each with its sign. A pair a e^(bt) and its conjugate is 2 e^(ut) (Re a cos vt - Im a sin vt)."""
-    digits += max(0, math.ceil(math.log10(cancellation(terms) / _HARMLESS)))
+    loss = max(1.0, cancellation(terms) / _HARMLESS, early_cancellation(terms) / _HARMLESS_EARLY)
+    digits += math.ceil(math.log10(loss))
     written: list[str] = []
     for coefficient, power, exponent, wave in _real_terms(terms):
         size = _number(abs(coefficient), digits, latex)

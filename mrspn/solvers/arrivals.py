@@ -9,13 +9,13 @@ from scipy import sparse
 from mrspn.errors import UnsupportedError
 from mrspn.numerics.arrays import Array, Sparse, dense
 from mrspn.solvers.flow_rates import flow_atoms, flow_rates
-from mrspn.solvers.interface import Estimate, Settings
+from mrspn.solvers.interface import Estimate, Settings, keep_better
 from mrspn.solvers.pipeline import over_time
 from mrspn.solvers.sharp import sharp_over_time, sharper
 from mrspn.statespace.process import Process, Rewards
 
 _FEW_STATES = 40
-_TABLE_EFFORT = 3.0
+_TABLE_EFFORT = 6.0
 
 
 def arrivals(process: Process, moves: Sparse, targets: Array, sources: Array | None = None) -> Rewards:
@@ -44,15 +44,21 @@ def probabilities(process: Process, targets: Array, times: Array, settings: Sett
 
 
 def probabilities_for_a_table(process: Process, targets: Array, times: Array, settings: Settings) -> Estimate:
-    """For times over many decades. Inversion needs a series for each decade, and collocation one march for all."""
-    if any(ending.finish.has_density for _, ending in process.endings) and process.is_entry.sum() <= _FEW_STATES:
-        rewards = presence(process, targets)
-        tight = replace(settings, method="collocation", tol=sharper(settings.tol), effort=_TABLE_EFFORT)
-        with suppress(UnsupportedError):
-            found = over_time(process, rewards, rewards.cumulative, times, tight)
-            if (found.errors <= settings.tol / 30).all():
-                return found
-    return probabilities(process, targets, times, settings)
+    """For very many times over many decades, with a bounded effort.
+
+    Collocation needs one march for all of them, and inversion a series for each decade.
+    """
+    if not any(ending.finish.has_density for _, ending in process.endings):
+        return probabilities(process, targets, times, replace(settings, effort=_TABLE_EFFORT))
+    rewards, shape = presence(process, targets), (len(times), targets.shape[1])
+    best = Estimate(np.zeros(shape), np.ones(shape), "")
+    for method in ("collocation", "euler")[int(process.is_entry.sum() > _FEW_STATES) :]:
+        tight = replace(settings, method=method, tol=sharper(settings.tol), effort=_TABLE_EFFORT)
+        if len(rows := np.flatnonzero((best.errors > settings.tol / 30).any(axis=1))):
+            with suppress(UnsupportedError):
+                found = over_time(process, rewards, rewards.cumulative, times[rows], tight)
+                keep_better(best, rows, found.values, found.errors)
+    return best
 
 
 def is_lattice(process: Process) -> bool:

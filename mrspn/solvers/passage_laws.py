@@ -23,6 +23,7 @@ from mrspn.solvers.pipeline import time_scales
 from mrspn.statespace.absorption import HIT, LOST
 from mrspn.statespace.process import Process
 
+_LARGEST_ERROR = 1e-5
 _LEFT_OVER = 1e-15  # the probability at which a table may end
 _MAX_ATOMS_BESIDE_DENSITY = 300
 
@@ -87,7 +88,7 @@ def tabulated_law(passage: FirstPassage, exact: Distribution | None = None) -> t
     law = mixture([total, 1 - total], [*points, table]) if total else table
     nodes = panels.nodes(sampled.table.edges[:-1], sampled.table.edges[1:])[0]
     gaps = np.abs((1 - total) * table.cdf(nodes.ravel()) - sampled.table.values[..., 0].ravel())
-    return law, float(gaps.max() + sampled.errors.max() + _LEFT_OVER)
+    return law, _usable(passage, float(gaps.max() + sampled.errors.max() + _LEFT_OVER))
 
 
 def given_passage(passage: FirstPassage, times: Array) -> tuple[Array, Array]:
@@ -100,6 +101,16 @@ def given_passage(passage: FirstPassage, times: Array) -> tuple[Array, Array]:
     return found.values / chance, (found.errors + doubt * found.values / chance) / chance
 
 
+def _usable(passage: FirstPassage, error: float) -> float:
+    if not error <= _LARGEST_ERROR:
+        moments = f"{{mean: {passage.moments(1)[0][0]:.9g}, variance: {passage.sd[0] ** 2:.9g}}}"
+        raise UnsupportedError(
+            f"the passage time cannot be tabulated to {_LARGEST_ERROR:g}; fixed delays may give it too many corners. "
+            f"A delay with the same two moments is {{fit: {moments}}}"
+        )
+    return error
+
+
 def _horizon(passage: FirstPassage) -> float:
     """A time after which no probability is left that the solver can tell from none."""
     mean = float(passage.moments(1)[0][0])
@@ -109,6 +120,7 @@ def _horizon(passage: FirstPassage) -> float:
         times = 1.57 * mean * 2.0 ** np.arange(first, first + 6)
         values, errors = given_passage(passage, times)
         if (ended := 1 - values <= errors + _LEFT_OVER).any():
+            _usable(passage, float(errors[: ended.argmax() + 1].max()))
             return float(times[ended.argmax()]) * (2 if passage.is_lattice else 1)
     raise UnsupportedError("the tail of the passage time is too long to be tabulated")
 

@@ -4,6 +4,7 @@ import pytest
 from support import assert_matches
 
 import mrspn
+from mrspn.model.net import definition_of
 
 NO_REPAIR = {"mu_a": 0, "mu_b": 0}
 CASES = [
@@ -79,3 +80,16 @@ def test_state_probabilities(name, parameters, measure, times, values, steady):
     result = mrspn.solve(mrspn.example(name).with_parameters(parameters), times, measures=measure)
     assert result.converged
     assert_matches(result[measure], values, steady, noise=2e-11)
+
+
+@pytest.mark.parametrize(
+    ("name", "transition", "mean", "variance"),
+    [
+        ("sjogren_fit", 0, 8.4, 37.44),
+        ("sjogren_nodes", 2, 0.0100714285714, 0.00100564115646),
+        ("sjogren_network", 1, 0.02085, 3.095275e-4),
+    ],
+)
+def test_moments_of_the_delays(name, transition, mean, variance):
+    law = definition_of(mrspn.example(name)).transitions[transition].delay.fixed
+    assert (law.mean, law.moment(2) - law.mean**2) == pytest.approx((mean, variance), rel=1e-10)
