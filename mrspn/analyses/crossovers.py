@@ -8,7 +8,7 @@ from itertools import combinations, pairwise
 
 import numpy as np
 
-from mrspn.analyses.sweep import Sweep, SweepRow, solve_row, sweep_study
+from mrspn.analyses.sweep import Sweep, SweepRow, assembled, solve_row, sweep_study
 from mrspn.analyses.variation import Study, value_at, why_discrete
 from mrspn.numerics.arrays import Array
 
@@ -28,9 +28,9 @@ def sweep_design(study: Study, name: str, grid: Array) -> Sweep:
     """A design without the parameter is the same at every value."""
     if name in study.net.parameters:
         return sweep_study(study, {name: grid})
-    row = solve_row(study, {})
-    rows = tuple(replace(row, parameters={name: value}) for value in grid.tolist())
-    return Sweep(study.net, {name: grid}, study.times, rows, 0, study.names)
+    result = study.solve({})
+    rows = [SweepRow({name: value}, result.measures, result.warnings) for value in grid.tolist()]
+    return assembled(study, {name: grid}, rows)
 
 
 def crossovers(

@@ -2,15 +2,19 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
+
+from mrspn.errors import suggestion
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from mrspn.output.tables import View
+
+T = TypeVar("T")
 
 
 class Displayable(ABC):
@@ -49,6 +53,23 @@ class Displayable(ABC):
         from mrspn.output.notebook import view_as_html
 
         return view_as_html(self._view(), getattr(self, "warnings", ()))
+
+
+class ByMeasure(Displayable, Mapping[str, T]):
+    """A result that can be read as the dictionary in its field `measures`."""
+
+    measures: dict[str, T]
+
+    def __getitem__(self, name: str) -> T:
+        if name not in self.measures:
+            raise KeyError(f"no measure '{name}'{suggestion(str(name), self.measures)}")
+        return self.measures[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.measures)
+
+    def __len__(self) -> int:
+        return len(self.measures)
 
 
 def plain(value: Any) -> Any:

@@ -1,7 +1,7 @@
 """How much each measure depends on each parameter."""
 
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from os import PathLike
@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mrspn.analyses.display import Displayable, plain
+from mrspn.analyses.display import ByMeasure, plain
 from mrspn.analyses.results import MeasureResult, Result
 from mrspn.analyses.solve import MeasureChoice
 from mrspn.analyses.sweep import solve_row
 from mrspn.analyses.variation import Study, check_parameter, derived_parameters, study_of, why_discrete
-from mrspn.errors import AccuracyWarning, InputError, suggestion
+from mrspn.errors import AccuracyWarning, InputError
 from mrspn.model.net import Net, definition_of
 from mrspn.numerics import progress
 from mrspn.numerics.arrays import Array
@@ -79,7 +79,7 @@ class MeasureSensitivity:
 
 
 @dataclass(frozen=True, eq=False)
-class Sensitivity(Displayable, Mapping[str, MeasureSensitivity]):
+class Sensitivity(ByMeasure[MeasureSensitivity]):
     """Each measure by its name: `result["availability"].steady["repair"].elasticity`."""
 
     net: Net
@@ -90,17 +90,6 @@ class Sensitivity(Displayable, Mapping[str, MeasureSensitivity]):
     measures: dict[str, MeasureSensitivity]
     converged: bool
     warnings: tuple[str, ...]
-
-    def __getitem__(self, name: str) -> MeasureSensitivity:
-        if name not in self.measures:
-            raise KeyError(f"no measure '{name}'{suggestion(str(name), self.measures)}")
-        return self.measures[name]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self.measures)
-
-    def __len__(self) -> int:
-        return len(self.measures)
 
     def to_dict(self) -> dict[str, Any]:
         measures = {name: measure.to_dict() for name, measure in self.measures.items()}

@@ -3,8 +3,8 @@
 import itertools
 import math
 import warnings
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass
 from functools import partial
 from os import PathLike
 from typing import TYPE_CHECKING, Any
@@ -12,11 +12,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from mrspn.analyses.checkpoints import Checkpoint
-from mrspn.analyses.display import Displayable, plain
+from mrspn.analyses.display import ByMeasure, plain
 from mrspn.analyses.results import MeasureResult
 from mrspn.analyses.solve import MeasureChoice
 from mrspn.analyses.variation import Study, describe, grid_of, study_of
-from mrspn.errors import AccuracyWarning, InputError, MrspnError, Origin, suggestion
+from mrspn.errors import AccuracyWarning, InputError, MrspnError, Origin
 from mrspn.model.grids import MAX_POINTS
 from mrspn.model.net import Net
 from mrspn.numerics import progress
@@ -72,7 +72,7 @@ class SweptMeasure:
 
 
 @dataclass(frozen=True, eq=False)
-class Sweep(Displayable, Mapping[str, SweptMeasure]):
+class Sweep(ByMeasure[SweptMeasure]):
     """Each measure by its name. `rows` holds the points in order, with the last parameter changing fastest."""
 
     net: Net
@@ -80,7 +80,7 @@ class Sweep(Displayable, Mapping[str, SweptMeasure]):
     times: Array
     rows: tuple[SweepRow, ...]
     resumed: int  # the points that were taken from the checkpoint
-    _names: tuple[str, ...] = field(repr=False)
+    measures: dict[str, SweptMeasure]
 
     @property
     def converged(self) -> bool:
@@ -102,26 +102,6 @@ class Sweep(Displayable, Mapping[str, SweptMeasure]):
             failed, short = sum(row.failure is not None for row in self.rows), sum(not r.converged for r in self.rows)
             texts[_SHOWN_WARNINGS:] = [f"in all, {failed} points failed and {short - failed} missed the tolerance"]
         return tuple(texts)
-
-    def __getitem__(self, name: str) -> SweptMeasure:
-        if name not in self._names:
-            raise KeyError(f"no measure '{name}'{suggestion(str(name), self._names)}")
-        found = [row.measures.get(name) for row in self.rows]
-        solved = [measure for measure in found if measure is not None]
-        shape = tuple(map(len, self.parameters.values()))
-
-        def gathered(key: str) -> Array:
-            missing = np.full(np.shape(getattr(solved[0], key)), np.nan)
-            return np.reshape([missing if m is None else getattr(m, key) for m in found], shape + missing.shape)
-
-        arrays = map(gathered, ("values", "errors", "steady", "steady_error"))
-        return SweptMeasure(solved[0].kind, all(m.is_probability for m in solved), solved[0].times, *arrays)
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._names)
-
-    def __len__(self) -> int:
-        return len(self._names)
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -188,7 +168,26 @@ def sweep_study(study: Study, grids: dict[str, Array], checkpoint: str | PathLik
     store.close()
     if all(row.failure for row in rows.values()):
         raise InputError(f"no point could be solved. At {describe(points[0])}: {rows[0].failure}")
-    return Sweep(study.net, grids, study.times, tuple(rows[index] for index in range(count)), resumed, study.names)
+    return assembled(study, grids, [rows[index] for index in range(count)], resumed)
+
+
+def assembled(study: Study, grids: dict[str, Array], rows: list[SweepRow], resumed: int = 0) -> Sweep:
+    shape = tuple(map(len, grids.values()))
+    measures = {name: _gathered([row.measures.get(name) for row in rows], shape) for name in study.names}
+    return Sweep(study.net, grids, study.times, tuple(rows), resumed, measures)
+
+
+def _gathered(found: list[MeasureResult | None], shape: tuple[int, ...]) -> SweptMeasure:
+    solved = [measure for measure in found if measure is not None]
+    model = max(solved, key=lambda measure: len(measure.times))
+
+    def array(key: str) -> Array:
+        missing = np.full(np.shape(getattr(model, key)), np.nan)
+        parts = [missing if m is None or np.shape(getattr(m, key)) != missing.shape else getattr(m, key) for m in found]
+        return np.reshape(parts, shape + missing.shape)
+
+    arrays = map(array, ("values", "errors", "steady", "steady_error"))
+    return SweptMeasure(model.kind, all(measure.is_probability for measure in solved), model.times, *arrays)
 
 
 def solve_row(study: Study, point: dict[str, float]) -> SweepRow:

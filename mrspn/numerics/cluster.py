@@ -3,6 +3,7 @@
 import queue
 import time
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from functools import partial
 from importlib.metadata import version
@@ -23,7 +24,7 @@ def run_on_cluster(function: Callable[[Any], Any], items: Sequence[Any], address
         for index, future in enumerate(futures):
             future.add_done_callback(lambda _, index=index: finished.put(index))
         for _ in items:
-            index = _next_finished(finished, client)
+            index = _while_there_are_workers(lambda seconds: finished.get(timeout=seconds), client)
             result = _result(futures[index], client)
             futures[index].release()
             yield index, result
@@ -64,29 +65,25 @@ def _check_versions(client: Any) -> None:
             raise UnsupportedError(f"the worker {worker} has {has}; install mrspn {own} there", _ORIGIN)
 
 
-def _next_finished(finished: "queue.SimpleQueue[int]", client: Any) -> int:
-    return _while_there_are_workers(lambda: finished.get(timeout=_POLL_SECONDS), client)
-
-
 def _result(future: Any, client: Any) -> Any:
     """A result that was lost with its worker is waited for again."""
     from distributed import KilledWorker
 
     try:
-        return _while_there_are_workers(lambda: future.result(timeout=_POLL_SECONDS), client)
+        return _while_there_are_workers(future.result, client)
     except KilledWorker:
         raise UnsupportedError("one piece of work ended several workers; they may lack memory", _ORIGIN) from None
 
 
-def _while_there_are_workers(attempt: Callable[[], Any], client: Any) -> Any:
-    from concurrent.futures import CancelledError
-
-    last_seen = time.monotonic()
+def _while_there_are_workers(attempt: Callable[[float], Any], client: Any) -> Any:
+    """The time allowed for an attempt grows, because a large result has to arrive within one."""
+    last_seen, seconds = time.monotonic(), _POLL_SECONDS
     try:
         while time.monotonic() - last_seen < IDLE_SECONDS:
             try:
-                return attempt()
+                return attempt(seconds)
             except (queue.Empty, TimeoutError):
+                seconds = min(2 * seconds, IDLE_SECONDS / 2)
                 if client.status == "running" and client.nthreads():
                     last_seen = time.monotonic()
     except (CancelledError, ConnectionError):

@@ -132,7 +132,7 @@ class _Ladder:
             doubt = np.where((ends < end)[:, None] & (seen > doubt), seen + np.nan_to_num(errors[best]), doubt)
         chosen = doubt.argmin(axis=0), columns
         finest = np.flatnonzero(ends == len(rungs))
-        finer = (unexplained[finest] > 0).all(axis=0)
+        finer = unexplained[finest].min(axis=0) > 0
         is_top = np.array([end == size for end, size in spans])[chosen[0]]
         coarser = is_top & (noise[chosen] > doubt[chosen] / 2)
         values, errors = slopes[chosen], doubt[chosen]

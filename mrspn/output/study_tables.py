@@ -70,7 +70,7 @@ def _sweep_tables(sweep: "Sweep", names: Sequence[str], timed: bool) -> Iterator
     solved = [row.measures for row in sweep.rows if not row.failure]
 
     def cells(measure: "MeasureResult | None", i: int) -> tuple[Any, Any]:
-        if measure is None:
+        if measure is None or (timed and not len(measure.times)):
             return "failed", None
         return (
             with_error(measure.values[i], measure.errors[i])
