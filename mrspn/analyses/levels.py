@@ -24,6 +24,7 @@ from mrspn.numerics.arrays import Array
 from mrspn.numerics.progress import report
 from mrspn.solvers.interface import Settings
 from mrspn.solvers.stopping import stopped_in
+from mrspn.solvers.submodel_errors import uncounted
 from mrspn.statespace.reachability import MAX_MARKINGS, explore
 from mrspn.statespace.reduced import reduce
 
@@ -122,7 +123,7 @@ class Life:
             raise InputError(f"the net has no service levels; add a section such as {example}", net.origin)
         self._graph = reduce(net, explore(net, settings.max_markings))
         holds = np.array([level.when.checked(self._graph.markings) != 0 for level in self._levels])
-        self._failed = holds[[level.failed for level in self._levels]].any(axis=0)
+        self._failed: Array = holds[[level.failed for level in self._levels]].sum(axis=0) > 0
         self._stopped = stopped_in(self._graph, self._failed, settings)
         self.process, self.markings = self._stopped.classification, self._graph.full.counts
         self._reached = np.bincount(self._stopped.marking_of, minlength=len(self._failed)) > 0
@@ -179,12 +180,15 @@ class Life:
         numbers = dict(zip(QUANTITIES, (time.probability, time_in, time_to), strict=True))
         return LevelResult(
             level.failed,
-            *(float(value) for value, _ in numbers.values()),
+            float(time.probability[0]),
+            float(time_in[0]),
+            float(time_to[0]),
             errors={name: float(error) for name, (_, error) in numbers.items()},
             markings={self._graph.markings.describe(i): own for i, own in by_marking.items() if members[i]},
         )
 
     def remarks(self) -> Iterator[str]:
+        yield from uncounted(self._graph.net)
         for level, members in zip(self._levels, self._members, strict=True):
             if not members.any():
                 yield f"{level.origin}: the level is never reached"

@@ -20,6 +20,7 @@ from mrspn.solvers.interface import Settings
 from mrspn.solvers.partial_passage import SolvedPassage
 from mrspn.solvers.passage_time import PassageTime
 from mrspn.solvers.stopping import started_in, stopped_in
+from mrspn.solvers.submodel_errors import uncounted
 from mrspn.statespace.absorption import before_leaving
 from mrspn.statespace.clocks import NO_CLOCKS
 from mrspn.statespace.overlap import Overlap
@@ -73,7 +74,7 @@ def first_passage(
     goal = _condition(definition, to, "to")
     origin = None if start is None else _condition(definition, start, "from")
     graph = reduce(definition, explore(definition, settings.max_markings))
-    target, remarks = goal.checked(graph.markings) != 0, list[str]()
+    target, remarks = goal.checked(graph.markings) != 0, uncounted(definition)
     if origin is None and first_return and graph.initial[~target].any():
         origin = goal
     if origin is not None:
@@ -99,7 +100,7 @@ def first_passage(
 
 
 def _condition(net: Definition, written: Any, entry: str) -> Expression:
-    return net.scope.read(from_python(written, Origin(net.origin.file, entry=entry)))
+    return net.condition(from_python(written, Origin(net.origin.file, entry=entry)))
 
 
 def _why_never(graph: ReducedGraph, condition: Expression) -> str:

@@ -68,10 +68,10 @@ def summarise(
         remarks.append(f"there are too many point masses to list; they are given before t = {atoms.complete_until:g}")
     if shortfall:
         warnings.warn(f"{subject.name}: {shortfall[0]}", AccuracyWarning, stacklevel=3)
+    named: dict[str, Any] = {name: value for name, (value, _) in numbers.items()}
+    named |= curves | vars(subject) | {"warnings": (*remarks, *shortfall)}
     return Passage(
-        **(vars(subject) | {"warnings": (*remarks, *shortfall)}),
-        **{name: value for name, (value, _) in numbers.items()},
-        **curves,
+        **named,
         errors={name: error for name, (_, error) in numbers.items()},
         times=times,
         atoms=(atoms.times, atoms.masses),

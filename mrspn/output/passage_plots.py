@@ -4,6 +4,7 @@ import copy
 from collections.abc import Sequence
 from dataclasses import replace
 from os import PathLike
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -19,7 +20,7 @@ _POINTS = 160
 _APPROXIMATED_POINTS = 40
 _MAX_STEMS = 400
 _PLOT_TOLERANCE = 1e-4
-_GUIDE = {"color": "#777777", "linewidth": 0.8, "linestyle": (0, (1, 2.5))}
+_GUIDE: dict[str, Any] = {"color": "#777777", "linewidth": 0.8, "linestyle": (0, (1, 2.5))}
 _LINES = {  # for the panels in turn
     "lugannani_rice": (0, "Lugannani-Rice", 1),
     "inverse_gaussian": (0, "inverse Gaussian base", 2),

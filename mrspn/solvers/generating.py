@@ -50,11 +50,12 @@ class GeneratingFunction:
             return self._expand(s, found, self._systems.at(s, found))
 
     def _expand(self, s: float, found: Coefficients, system: TiltedSystem) -> Series:
-        terms, visits, unit = np.full(len(found.weights), np.inf), [], np.float64(1)
+        terms, unit = np.full(len(found.weights), np.inf), np.float64(1)
+        visits: list[Array] = []
         for n in range(found.finite_orders):
-            sources = (
-                sum(system.step(k, visits[n - k]) / unit**k for k in range(1, n + 1)) if n else self.process.initial
-            )
+            sources = self.process.initial * (n == 0)
+            for k in range(1, n + 1):
+                sources += system.step(k, visits[n - k]) / unit**k
             visits.append(system.solve(sources))
             terms[n] = sources[HIT] + system.step(0, visits[n])[HIT]
             if n == 1 and terms[1] > 0:  # time is counted in means, so that high powers of 1e100 do not overflow
