@@ -130,7 +130,7 @@ class _Blur:
             for law in laws[clock]
             if clock in sharp or law.moment(2) < (1 + _RIPPLING**2) * law.mean**2
         }
-        periods = np.unique(np.quantile(list(regular), [0, 0.5, 1], method="nearest")) if regular else []
+        periods = sorted({*np.quantile(list(regular), [0, 0.5, 1], method="nearest").tolist()} if regular else regular)
         self.windows = [
             (period, cycles)
             for period in periods

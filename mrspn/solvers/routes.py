@@ -11,11 +11,16 @@ from mrspn.numerics.arrays import Array
 from mrspn.solvers import pipeline
 from mrspn.solvers.interface import Outcome, Settings, is_met
 from mrspn.solvers.registry import NET_METHODS, PRECISE_METHODS, method_named
+from mrspn.solvers.submodel_errors import solve_with_submodels
 from mrspn.statespace.reachability import explore
 from mrspn.statespace.reduced import reduce
 
 
 def solve(net: Definition, measures: Sequence[Measure], times: Array, settings: Settings) -> Outcome:
+    return solve_with_submodels(_by_method, net, measures, times, settings)
+
+
+def _by_method(net: Definition, measures: Sequence[Measure], times: Array, settings: Settings) -> Outcome:
     method = method_named(settings.method)
     if settings.digits is not None and settings.method not in PRECISE_METHODS:
         raise InputError(f"goes with the methods {', '.join(PRECISE_METHODS)}", Origin(entry="digits"))

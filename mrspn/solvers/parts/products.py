@@ -102,7 +102,8 @@ class Product:
             return Estimate(found.values[0], found.errors[0], found.method)
         known = [period for layer in periodic for period in periods[layer] or [Fraction(0)]]
         common = Fraction(math.lcm(*(p.numerator for p in known)), math.gcd(*(p.denominator for p in known)))
-        return self._in_phase(periodic, float(common)) if 0 < common <= _MAX_CYCLES * min(known) else None
+        is_short = common > 0 and all(common <= _MAX_CYCLES * period for period in known)
+        return self._in_phase(periodic, float(common)) if is_short else None
 
     def _in_phase(self, periodic: list[int], period: float) -> Estimate | None:
         """The mean over ever later periods, until it stands still and each part's own mean is its steady value."""
