@@ -120,6 +120,15 @@ def test_a_mean_over_time_is_integrated_between_the_jumps():
     assert_matches(result["m"], [mean(12), mean(47)], mean(30), noise=1e-11)
 
 
+def test_a_mean_over_very_many_periods():
+    def total(end):
+        return integrate.quad(lambda t: down(t) ** 2, 0, end, epsabs=1e-15)[0]
+
+    result = mrspn.solve(channels(10, 10, "{average: a_down and b_down}"), [4, 1_000_004])
+    assert result.converged
+    assert_matches(result["m"], [total(4) / 4, (100_000 * total(10) + total(4)) / 1_000_004], noise=1e-11)
+
+
 def test_staggered_tests_keep_their_offset():
     expected = integrate.quad(lambda t: down(t) * down((t - 3) % 10), 0, 10, points=[3], epsabs=1e-15)[0] / 10
     assert_matches(mrspn.solve(channels(10, 10, delayed_by=3))["m"], steady=expected, noise=1e-11)

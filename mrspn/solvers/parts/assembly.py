@@ -121,7 +121,7 @@ class Assembly:
         product, curve = products.Product(diagram, self.parts, self.settings.tol / terms), None
         if len(times):
             curve = product.at(times) if measure.form == "instant" else product.over_time(times, measure.form == "mean")
-        limit = product.long_run()
+        limit = product.long_run
         return Answer(curve, _for_all_time(limit) if measure.form == "total" else limit)
 
     def _term(self, expression: Expression) -> Term:

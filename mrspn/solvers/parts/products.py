@@ -7,6 +7,7 @@ period. Where that cannot be had, a function returns None, and the parts must be
 import math
 from collections.abc import Sequence
 from fractions import Fraction
+from functools import cached_property
 
 import numpy as np
 
@@ -72,38 +73,63 @@ class Product:
         found = self._expected([self._chances(layer, times) for layer in range(len(self.parts))])
         return Estimate(*found, label(self._methods))
 
-    def over_time(self, times: Array, is_mean: bool) -> Estimate:
-        def curve(points: Array) -> tuple[Array, Array]:
-            found = self.at(points)
-            return found.values, found.errors
+    def _curve(self, times: Array) -> tuple[Array, Array]:
+        found = self.at(times)
+        return found.values, found.errors
 
+    def over_time(self, times: Array, is_mean: bool) -> Estimate:
         values, errors = np.zeros((2, len(times)))
         later = times > 0
         if later.any():
-            share = 1.0 if is_mean else min(1.0, 1 / times.max())
-            integral = integral_over(curve, self.parts, times[later].min(), times.max(), self.tol, share)
             divisor = times[later] if is_mean else 1.0
-            values[later], errors[later] = (own[:, 0] / divisor for own in integral.up_to(times[later]))
+            totals = self._totals(times[later], share=1.0 if is_mean else min(1.0, 1 / times.max()))
+            values[later], errors[later] = (own / divisor for own in totals)
         if is_mean and not later.all():
-            values[~later], errors[~later] = curve(np.zeros(1))
+            values[~later], errors[~later] = self._curve(np.zeros(1))
         return Estimate(values, np.where(errors < 1e100, errors, np.inf), label(self._methods))
 
-    def long_run(self) -> Estimate | None:
-        """The time average. It is the value for the parts' own averages unless two of them are periodic."""
-        periods: dict[int, list[Fraction] | None] = {}
+    def _totals(self, times: Array, share: float) -> tuple[Array, Array]:
+        """A rhythm has corners for ever. Beyond as many as are affordable, its last period is repeated."""
+        period = self._rhythm[1] or 0.0
+        cycles = max(2, _MAX_BREAKPOINTS // len(_corners(self.parts, period, folded=True))) if period else 0
+        limit = self.long_run if 0 < cycles * period < times.max() else None
+        horizon = times.max() if limit is None else cycles * period
+        integral = integral_over(self._curve, self.parts, min(times.min(), horizon), horizon, self.tol, share)
+        repeats = np.ceil((times - horizon).clip(min=0) / period) if limit else np.zeros(len(times))
+        values, errors = (own[:, 0] for own in integral.up_to(times - repeats * period))
+        if limit is None:
+            return values, errors
+        ends = period * np.array([cycles // 2 - 1, cycles // 2, cycles - 1, cycles])
+        means, doubts = (np.diff(own[:, 0])[::2] / period for own in integral.up_to(ends))
+        # The means of later periods lie no further from the limit than those halfway and at the end.
+        drift = 2 * (np.abs(means - limit.values) + doubts).max() + limit.errors
+        return values + repeats * period * limit.values, errors + (repeats + (repeats > 0)) * period * drift
+
+    @cached_property
+    def _rhythm(self) -> tuple[list[int], float | None]:
+        """The layers whose parts may be periodic, and their common period if that is known and short enough."""
+        periods: dict[int, list[Fraction]] = {}
         for layer, part in enumerate(self.parts):
             try:
-                periods[layer] = periods_of(part.graph, part.outline.process in REGENERATIVE)
+                own = periods_of(part.graph, part.outline.process in REGENERATIVE)
             except UnsupportedError:
-                periods[layer] = None
-        periodic = [layer for layer, own in periods.items() if own != [] and len(self._classes[layer]) > 1]
-        if len(periodic) <= 1:
-            found = self.at(NO_TIMES)
-            return Estimate(found.values[0], found.errors[0], found.method)
-        known = [period for layer in periodic for period in periods[layer] or [Fraction(0)]]
+                own = [Fraction(0)]
+            if own and len(self._classes[layer]) > 1:
+                periods[layer] = own
+        known = [period for own in periods.values() for period in own]
+        if not known or not all(known):
+            return list(periods), None
         common = Fraction(math.lcm(*(p.numerator for p in known)), math.gcd(*(p.denominator for p in known)))
-        is_short = common > 0 and all(common <= _MAX_CYCLES * period for period in known)
-        return self._in_phase(periodic, float(common)) if is_short else None
+        return list(periods), float(common) if common <= _MAX_CYCLES * min(known) else None
+
+    @cached_property
+    def long_run(self) -> Estimate | None:
+        """The time average. It is the value for the parts' own averages unless two of them are periodic."""
+        periodic, period = self._rhythm
+        if len(periodic) > 1:
+            return self._in_phase(periodic, period) if period else None
+        found = self.at(NO_TIMES)
+        return Estimate(found.values[0], found.errors[0], found.method)
 
     def _in_phase(self, periodic: list[int], period: float) -> Estimate | None:
         """The mean over ever later periods, until it stands still and each part's own mean is its steady value."""
@@ -123,17 +149,17 @@ class Product:
             )
 
         steady = np.concatenate([limits[layer].values[0] for layer in periodic])
-        before, best = np.inf, None
+        before, best, spread = np.inf, None, float(np.ptp(self.diagram.values))
         for cycles in 2 ** np.arange(1, _MAX_DOUBLINGS):
             edges = cycles * period + offsets
             integral = integrate(curve, edges, lambda size: wanted_error(size, self.tol) / 8)
             means, errors = (own[0] / period for own in integral.up_to(edges[-1:]))
-            unsettled = np.abs(means[1:] - steady).sum() * np.ptp(self.diagram.values)
-            drift, before = 2 * (abs(means[0] - before) + unsettled), means[0]
+            unsettled = np.abs(means[1:] - steady).sum() * spread
+            drift, before = 2 * (float(abs(means[0] - before)) + unsettled), means[0]
             best = Estimate(means[0], errors[0] + drift, label(self._methods))
-            if drift <= max(wanted_error(means[0], self.tol), 8 * errors.sum() * np.ptp(self.diagram.values)):
+            if drift <= max(float(wanted_error(means[0], self.tol)), 8 * errors.sum() * spread):
                 break
-        return best if best and best.errors < 1e-3 * max(1, abs(best.values)) else None
+        return best if best and best.errors < 1e-3 * max(1.0, abs(float(best.values))) else None
 
 
 def _repeated(estimate: Estimate, count: int) -> Estimate:
