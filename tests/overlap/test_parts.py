@@ -134,6 +134,22 @@ def test_staggered_tests_keep_their_offset():
     assert_matches(mrspn.solve(channels(10, 10, delayed_by=3))["m"], steady=expected, noise=1e-11)
 
 
+def test_an_offset_that_arises_late_is_waited_for():
+    """The seventh test of b comes 3 late; until then each channel's own mean is already the steady one."""
+    net = mrspn.loads("""
+places: {a: 1, a_down: 0, b: 1, b_down: 0, early: 6, pause: 1}
+transitions:
+  fail_a: {in: a, out: a_down, rate: 0.01}
+  fail_b: {in: b, out: b_down, rate: 0.01}
+  test_a: {in: {a_down: a_down}, out: {a: a_down}, delay: 10}
+  test_b: {in: {b_down: b_down, early: early > 0}, out: {b: b_down}, guard: early or not pause, delay: 10}
+  wait: {in: pause, inhibit: early, delay: 3}
+measures: {m: a_down and b_down}
+""")
+    expected = integrate.quad(lambda t: down(t) * down((t - 3) % 10), 0, 10, points=[3], epsabs=1e-15)[0] / 10
+    assert_matches(mrspn.solve(net)["m"], steady=expected, noise=1e-11)
+
+
 def test_a_random_offset_persists_too():
     """Its density, wrapped round the period, weights the mean for each offset."""
 

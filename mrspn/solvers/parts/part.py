@@ -13,7 +13,7 @@ from mrspn.model.expressions import Expression, combine, constant
 from mrspn.model.measures import Measure
 from mrspn.model.parts import Subnet
 from mrspn.numerics.arrays import EPS, Array, row_of_each_entry
-from mrspn.numerics.graphs import reachable
+from mrspn.numerics.graphs import closed_classes, reachable
 from mrspn.solvers import fallback
 from mrspn.solvers.interface import Answer, Estimate, Outcome, Settings, TimeScales
 from mrspn.statespace.reachability import ReachabilityGraph, explore
@@ -22,6 +22,7 @@ from mrspn.statespace.reduced import ReducedGraph, reduce
 DERIVED = Origin(entry="(derived)")  # of the measures that no user wrote
 REGENERATIVE = ("CTMC", "SMP", "MRGP")
 _FEW_MARKINGS = 32
+_MAX_LISTED = 3000  # markings in one condition
 _TIGHTEST = 1e-13
 
 
@@ -55,12 +56,28 @@ class Part:
         chances = self._chances[key]
         return [_weighted(chances, measure.rate.checked(self.graph.markings)) for measure in measures]
 
+    def unsettled(self, time: float) -> float:
+        """A bound on the probability that the part has yet to enter a closed class. Until then anything may change."""
+        graph, size = self.graph, len(self.graph.markings)
+        passing = closed_classes(sparse.csr_array((graph.values, graph.targets, graph.starts), (size, size))) < 0
+        if not passing.any() or passing.sum() > _MAX_LISTED:
+            return float(passing.any())
+        measure = Measure("", "value", DERIVED, "instant", joined("or", self._conditions(np.flatnonzero(passing))))
+        found = self.solve([measure], np.array([time]))[0].transient
+        assert found is not None
+        return float(np.fmin(found.values[0] + found.errors[0], 1))
+
     @cached_property
     def _indicators(self) -> list[Measure]:
+        conditions = self._conditions(np.arange(len(self.graph.markings)))
+        return [Measure("", "value", DERIVED, "instant", condition) for condition in conditions]
+
+    def _conditions(self, markings: Array) -> list[Expression]:
+        """For each of these markings, a condition that holds in it alone."""
         table = self.graph.markings.table()
         places = np.flatnonzero(np.ptp(table, axis=0)).tolist() or [0]
         counts = [Expression("", (("place", place),), DERIVED) for place in places]
-        return [Measure("", "value", DERIVED, "instant", all_equal(counts, row[places])) for row in table]
+        return [all_equal(counts, row[places]) for row in table[markings]]
 
     def _solved(self, measures: Sequence[Measure], times: Array) -> list[Answer]:
         """The errors of the measures add up in whatever they are terms of, so they share the tolerance."""

@@ -103,6 +103,7 @@ class Product:
         means, doubts = (np.diff(own[:, 0])[::2] / period for own in integral.up_to(ends))
         # The means of later periods lie no further from the limit than those halfway and at the end.
         drift = 2 * (np.abs(means - limit.values) + doubts).max() + limit.errors
+        drift += np.ptp(self.diagram.values) * sum(part.unsettled(horizon) for part in self.parts)
         return values + repeats * period * limit.values, errors + (repeats + (repeats > 0)) * period * drift
 
     @cached_property
@@ -154,7 +155,8 @@ class Product:
             edges = cycles * period + offsets
             integral = integrate(curve, edges, lambda size: wanted_error(size, self.tol) / 8)
             means, errors = (own[0] / period for own in integral.up_to(edges[-1:]))
-            unsettled = np.abs(means[1:] - steady).sum() * spread
+            passing = sum(self.parts[layer].unsettled(edges[0]) for layer in periodic)
+            unsettled = (np.abs(means[1:] - steady).sum() + passing) * spread
             drift, before = 2 * (float(abs(means[0] - before)) + unsettled), means[0]
             best = Estimate(means[0], errors[0] + drift, label(self._methods))
             if drift <= max(float(wanted_error(means[0], self.tol)), 8 * errors.sum() * spread):
