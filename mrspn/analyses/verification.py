@@ -1,6 +1,6 @@
 """A result against methods that are unrelated to those that found it."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -48,6 +48,8 @@ def _estimates_of(result: Result) -> Estimates:
 
 def _solve(result: Result, keys: Sequence[Key], method: str, **changes: Any) -> Estimates:
     """Those values by another method, or none if it does not apply."""
+    if not keys:
+        return {}
     net, names = definition_of(result.net), {name for name, _ in keys}
     times = result.times if any(part == "transient" for _, part in keys) else np.empty(0)
     settings = replace(result._settings, method=method, digits=None, stages=None, **changes)
@@ -68,36 +70,41 @@ def _by_other_family(result: Result, own: Estimates) -> list[Check]:
     most = result._settings.max_markings if used <= {*_INVERSIONS, *_TIME_DOMAIN} else _MAX_MARKINGS
     for method in (method for method in candidates if method not in used and keys and result.times.any()):
         found = _solve(result, keys, method, effort=_EFFORT, max_markings=most)
-        checks = [_check(result, key, own[key], other) for key, other in found.items()]
+        checks = [_check(result, key, own[key], e) for key, e in found.items() if e.method != own[key].method]
         if any(check.compared > (result.times == 0).sum() for check in checks):
             return checks
     return []
 
 
-def _by_simulation(result: Result, own: Estimates) -> Iterator[Check]:
-    keys = [key for key, estimate in own.items() if SIMULATION not in estimate.method]
-    found = _solve(result, keys, SIMULATION, tol=min(result.tol, 1e-8)) if keys else {}
+def _by_simulation(result: Result, own: Estimates) -> list[Check]:
+    """A curve that is simulated in part is checked whole, so the seed must not be the result's own."""
+    keys = [key for key, estimate in own.items() if estimate.method != SIMULATION]
+    found = _simulate(result, keys, 1)
     confirmed = _confirmed(result, own, found)
-    return (_check(result, key, own[key], other, confirmed[key]) for key, other in found.items())
+    return [_check(result, key, own[key], other, confirmed[key]) for key, other in found.items()]
 
 
-def _by_analysis(result: Result, own: Estimates) -> Iterator[Check]:
-    """Where simulation gave the answer. If `auto` chose it, no other method applies."""
-    keys = [key for key, estimate in own.items() if SIMULATION in estimate.method]
-    if result._settings.method != SIMULATION:
-        return iter(())
+def _by_analysis(result: Result, own: Estimates) -> list[Check]:
+    """Where simulation gave the answer. If `auto` chose it, no exact method applies."""
+    found: Estimates = {}
     most = min(result._settings.max_markings, _MAX_MARKINGS)
-    found = _solve(result, keys, "auto", max_markings=most, effort=_EFFORT, tol=min(result.tol, 1e-6))
-    found = {key: other for key, other in found.items() if SIMULATION not in other.method}
+    for method in ["auto"] * (result._settings.method == SIMULATION) + ["phase-type"]:
+        keys = [key for key, estimate in own.items() if estimate.method == SIMULATION and key not in found]
+        others = _solve(result, keys, method, max_markings=most, effort=_EFFORT, tol=min(result.tol, 1e-6))
+        found |= {key: other for key, other in others.items() if SIMULATION not in other.method}
     confirmed = _confirmed(result, found, own)
-    return (_check(result, key, own[key], other, confirmed[key]) for key, other in found.items())
+    return [_check(result, key, own[key], other, confirmed[key]) for key, other in found.items()]
+
+
+def _simulate(result: Result, keys: Sequence[Key], attempt: int) -> Estimates:
+    """With the whole budget, however loose the tolerance."""
+    return _solve(result, keys, SIMULATION, seed=int(result._settings.seed) ^ attempt, tol=min(result.tol, 1e-8))
 
 
 def _confirmed(result: Result, computed: Estimates, simulated: Estimates) -> dict[Key, Array | bool]:
     """Where a simulation with another seed disagrees too. Of a thousand 99.9% intervals, one may miss by chance."""
     keys = [key for key in computed if key in simulated and _disagree(computed[key], simulated[key]).any()]
-    seed = (result._settings.seed + 1) % 2**63
-    again = _solve(result, keys, SIMULATION, seed=seed, tol=min(result.tol, 1e-8)) if keys else {}
+    again = _simulate(result, keys, 2)
     return {key: _disagree(computed[key], again[key]) if key in again else True for key in simulated}
 
 
