@@ -115,7 +115,10 @@ class FourierSeries:
         # Kinks of different orders can cancel in one band, but not in two.
         fine = np.maximum(fine, 2.3 * np.abs((whole - most).astype(complex)))
         growth = np.exp(self._damping * times / self._period)[:, None] * 2 / self._period
-        jitter = 8 * 10.0 ** -min(numbers.digits, 300) * math.sqrt(terms) * np.abs(self._values[0].astype(complex))
+        # Each term is rounded like the first, and the phase of the k-th like a number of size k.
+        sizes = np.abs(self._values[:terms].astype(complex))
+        jitter = np.sqrt(((8 * sizes[0] + 8 * np.arange(terms)[:, None] * sizes) ** 2).sum(axis=0))
+        jitter *= 10.0 ** -min(numbers.digits, 300)
         rounding = growth * (np.sqrt((self._noise[:terms] ** 2).sum(axis=0)) + jitter)
         values = whole.astype(complex).real
         aliasing = math.exp(-self._damping) * (4 * self._later + 2 * np.abs(values))
