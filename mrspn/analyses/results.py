@@ -1,14 +1,12 @@
 """What `solve` returns."""
 
-from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mrspn.analyses.display import Displayable, plain
-from mrspn.errors import suggestion
+from mrspn.analyses.display import ByMeasure, plain
 from mrspn.model.net import Net
 from mrspn.numerics.arrays import Array
 from mrspn.solvers.interface import Settings, TimeScales, allowed_error
@@ -69,7 +67,7 @@ class Check:
 
 
 @dataclass(frozen=True, eq=False)
-class Result(Displayable, Mapping[str, MeasureResult]):
+class Result(ByMeasure[MeasureResult]):
     """The measures of one net, by name."""
 
     net: Net
@@ -96,17 +94,6 @@ class Result(Displayable, Mapping[str, MeasureResult]):
         """Whether all checks agree; None if nothing was compared."""
         verdicts = [check.agrees for check in self.checks or () if check.compared]
         return all(verdicts) if verdicts else None
-
-    def __getitem__(self, name: str) -> MeasureResult:
-        if name not in self.measures:
-            raise KeyError(f"no measure '{name}'{suggestion(str(name), self.measures)}")
-        return self.measures[name]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self.measures)
-
-    def __len__(self) -> int:
-        return len(self.measures)
 
     def to_dict(self) -> dict[str, Any]:
         verification = {"agrees": self.verified, "checks": plain([vars(check) for check in self.checks or ()])}
