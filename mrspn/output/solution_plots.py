@@ -100,7 +100,7 @@ def _plot_bars(comparison: Comparison, path: str | PathLike[str] | None, ax: Axe
 
 def legend_above(figure: Figure, handles: list[Line2D], most_columns: int) -> None:
     longest = max(len(str(handle.get_label())) for handle in handles)
-    fitting = int(figure.get_figwidth() / (0.75 + 0.075 * longest))
+    fitting = int(figure.get_figwidth() / (0.65 + 0.07 * longest))
     figure.legend(handles=handles, loc="outside upper center", ncols=max(1, min(len(handles), most_columns, fitting)))
 
 
@@ -161,7 +161,7 @@ def draw_panel(axis: Axes, panel: Panel, unit: str) -> list[Line2D]:
     quantity = "probability" if is_plain else _AXIS_OF_KIND[first.kind].replace("unit time", unit or "unit time")
     axis.set_title(literal(panel.heading))
     axis.set(xlabel=literal(with_unit("time", unit)), ylabel=literal(quantity + " (log scale)" * panel.log))
-    axis.margins(x=0)
+    axis.set_xlim(first.times[0], first.times[-1])
     return handles
 
 

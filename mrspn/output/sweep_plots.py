@@ -65,7 +65,8 @@ def plot_designs(comparison: "Comparison", path: str | PathLike[str] | None, log
         for row, axis in zip(panels, axes, strict=False):
             for index, (label, field) in enumerate(zip(comparison, row, strict=True)):
                 _draw_line(axis, field, index, label if field.name == row[0].name else f"{label}: {field.name}")
-            _label(axis, replace(row[0], log=all(field.log for field in row)))
+            is_log = any(f.log for f in row) and all(f.log or not (f.values <= 0).any() for f in row)
+            _label(axis, replace(row[0], log=is_log))
             axis.legend()
         for axis in axes[: 1 + is_high]:
             _mark_crossovers(axis, [crossover.value for crossover in comparison.crossovers])
@@ -75,8 +76,8 @@ def plot_designs(comparison: "Comparison", path: str | PathLike[str] | None, log
 def _mark_crossovers(axis: Axes, values: list[float]) -> None:
     for number, value in enumerate(values):
         axis.axvline(value, color="#555555", linewidth=0.8, linestyle=(0, (1, 2.5)))
-        place = value, 0.02 + 0.07 * (number % 4)
-        axis.annotate(f"{value:.4g}", place, (3, 0), ("data", "axes fraction"), "offset points", size=9)
+        place = value, 0.95 - 0.07 * (number % 4)
+        axis.annotate(f"{value:.4g}", place, (-3, 0), ("data", "axes fraction"), "offset points", size=9, ha="right")
 
 
 def _field(sweep: Sweep, name: str, log: bool) -> _Field:
