@@ -179,8 +179,11 @@ def dump(document: Node) -> str:
     """The text of the net file: one line for each parameter, place, transition and measure."""
     sections = {"format": Node(str(FORMAT_VERSION), document.origin)}
     sections.update({key.casefold(): node for key, node in document.entries().items()})
-    root = _as_yaml(Node(sections, document.origin), 0)
-    return yaml.serialize(root, Dumper=_Dumper, allow_unicode=True, width=120)
+    return as_text(Node(sections, document.origin))
+
+
+def as_text(node: Node) -> str:
+    return yaml.serialize(_as_yaml(node, 0), Dumper=_Dumper, allow_unicode=True, width=1000)
 
 
 def _as_yaml(node: Node, depth: int) -> yaml.Node:

@@ -1,7 +1,7 @@
 """Transitions: their arcs, conditions and timing."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -186,17 +186,22 @@ def _place_hint(written: str, places: Mapping[str, int]) -> str:
     return suggestion(written, places)
 
 
-def _read_arcs(node: Node, scope: Scope, places: Mapping[str, int]) -> Arcs:
-    """A place, a list of places, or {place: multiplicity}. A place that is listed twice counts twice."""
-    arcs: dict[int, Expression] = {}
+def written_arcs(node: Node) -> Iterator[tuple[str, Node]]:
+    """Places and multiplicities, from a place, a list of places, or {place: multiplicity}."""
     for item in node.value if isinstance(node.value, list) else [node]:
-        counts = item.value if isinstance(item.value, dict) else {item.text(): Node("1", item.origin)}
+        counts = item.value if isinstance(item.value, dict) else {item.text(): Node("", item.origin)}
         for place, count in counts.items():
             if not place:
                 raise item.error("expected a place, but found nothing")
-            if place not in places:
-                raise count.error(f"unknown place '{place}'{_place_hint(place, places)}")
-            multiplicity = constant(1, count.origin) if count.is_empty else _quantity(count, scope, 0, whole=True)
-            index = places[place]
-            arcs[index] = combine("+", arcs[index], multiplicity) if index in arcs else multiplicity
+            yield place, Node("1", count.origin) if count.is_empty else count
+
+
+def _read_arcs(node: Node, scope: Scope, places: Mapping[str, int]) -> Arcs:
+    """A place that is listed twice counts twice."""
+    arcs: dict[int, Expression] = {}
+    for place, count in written_arcs(node):
+        if place not in places:
+            raise count.error(f"unknown place '{place}'{_place_hint(place, places)}")
+        multiplicity, index = _quantity(count, scope, 0, whole=True), places[place]
+        arcs[index] = combine("+", arcs[index], multiplicity) if index in arcs else multiplicity
     return arcs

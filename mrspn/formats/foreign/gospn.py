@@ -144,9 +144,9 @@ class _Reader:
     def _apply_limits_and_updates(self) -> None:
         """Arcs fill a place up to its `max` at most. The assignments follow, each seeing those before it."""
         draft, limits = self._draft, {}
-        for place, origin in self._all("place"):
-            limit = limits[place.names[0]] = place.options.get("max", _DEFAULT_MAX)
-            if draft.value(apply(">", place.options.get("init", ZERO), limit)):
+        for statement, origin in self._all("place"):
+            limit = limits[statement.names[0]] = statement.options.get("max", _DEFAULT_MAX)
+            if draft.value(apply(">", statement.options.get("init", ZERO), limit)):
                 raise UnsupportedError("it starts with more tokens than its max, which is 255 by default", origin)
         steps = [(draft.steps[statement.names[0]], statement) for statement, _ in self._all(*_TRANSITIONS)]
         for step, statement in steps:  # for the bounds: clipping makes no constant update larger

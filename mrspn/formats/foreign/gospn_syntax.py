@@ -7,7 +7,7 @@ from lark import Token, v_args
 
 from mrspn.errors import InputError, Origin
 from mrspn.formats.foreign import terms
-from mrspn.formats.foreign.syntax import Builder, Language, binary_function, extreme, unary_function
+from mrspn.formats.foreign.syntax import Builder, Functions, Language, binary_function, extreme, unary_function
 from mrspn.formats.foreign.terms import Term, apply
 
 _RULES = r"""
@@ -36,7 +36,7 @@ COMMENT.3: /\/\/[^\n]*/ | /\/\*(.|\n)*?\*\//
 """
 # The names of the arguments of each distribution, and their defaults.
 LAWS = {"det": {"value": 1}, "unif": {"min": 0, "max": 1}, "expdist": {"rate": 1}, "tnorm": {"mean": 0, "sd": 1}}
-_FUNCTIONS = {
+_FUNCTIONS: Functions = {
     **{name: unary_function(name) for name in ("exp", "log", "sqrt")},
     **{"pow": binary_function("^"), "min": extreme("min"), "max": extreme("max"), "ifelse": terms.choice},
 }
@@ -86,10 +86,8 @@ class _Builder(Builder):
         return Term("string", text=token[1:-1])
 
     def call(self, token: Token, given: tuple[Any, ...]) -> Term:
-        plain, named = (
-            [item for item in given if isinstance(item, Term)],
-            dict(i for i in given if isinstance(i, tuple)),
-        )
+        plain = [item for item in given if isinstance(item, Term)]
+        named = {item[0]: item[1] for item in given if isinstance(item, tuple)}
         known = LAWS.get(token, {})
         try:
             if named.keys() - known.keys() or (known and len(given) > len(known)):

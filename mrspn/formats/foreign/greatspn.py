@@ -9,7 +9,7 @@ from mrspn.errors import InputError, Origin, UnsupportedError
 from mrspn.formats.foreign import terms
 from mrspn.formats.foreign.draft import NO_WEIGHT, Draft, Step
 from mrspn.formats.foreign.greatspn_densities import LAWS, delay_from
-from mrspn.formats.foreign.syntax import ANY_SPACE, Builder, Language, binary_function, unary_function
+from mrspn.formats.foreign.syntax import ANY_SPACE, Builder, Functions, Language, binary_function, unary_function
 from mrspn.formats.foreign.terms import ONE, ZERO, Term, apply, from_text
 
 _RULES = r"""
@@ -54,7 +54,7 @@ def _law(name: str) -> Callable[..., Term]:
     return unary_function(name) if name == "I" else binary_function(name)
 
 
-_FUNCTIONS = {
+_FUNCTIONS: Functions = {
     **{name: unary_function(name.lower()) for name in ("Abs", "Floor", "Ceil", "Round", "Exp", "Sqrt", "Log")},
     **{"Min": binary_function("min"), "Max": binary_function("max"), "Pow": binary_function("^"), "If": terms.choice},
     **{"Mod": _remainder, "Factorial": _factorial, "Binomial": _binomial},
@@ -154,7 +154,8 @@ class GreatSpn:
         self.draft.connect(place, transition, count, origin, inhibits=True)
 
     def measure(self, label: str, text: str, origin: Origin) -> None:
-        rewards, impulses = [], {}
+        rewards: list[Term] = []
+        impulses: dict[Term, Term] = {}
         try:
             for factor, index, body in _MEASURES.read(text, origin):
                 parts = list(body.walk())

@@ -1,14 +1,18 @@
-"""GreatSPN writes a general delay as a density in x. This finds the distribution that it stands for."""
+"""GreatSPN writes a general delay as a density in x. This turns one into a distribution, and back."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 from mrspn.errors import Origin, UnsupportedError
 from mrspn.formats.foreign import terms
-from mrspn.formats.foreign.terms import ONE, Term, apply, from_text
+from mrspn.formats.foreign.terms import ONE, ZERO, Term, apply, from_text
+from mrspn.model.document import Node
 
 X = Term("verbatim", text="x")
-LAWS = ("I", "R", "Uniform", "Triangular", "Erlang", "TruncatedExp", "Pareto")
+_WITH_ATOMS = ("I", "TruncatedExp")
+_DISTRIBUTIONS = (*_WITH_ATOMS, "Uniform", "Triangular", "Erlang", "Pareto")
+LAWS = (*_DISTRIBUTIONS, "R")  # R has the height 1, whatever its width
 _BOUNDED = ("R", "Uniform", "Triangular")
 _MAX_SUMMANDS, _MAX_STAGES = 200, 100
 _FORMULAS = {
@@ -22,12 +26,12 @@ _FORMULAS = {
 
 def delay_from(density: Term, origin: Origin) -> Any:
     """Constant multiples of whole distributions become a mixture. What remains is one `density` within it."""
-    branches, rest = [], []
-    for factors in _summands(density.substituted("name", {"x": X}), origin):
+    branches, rest, summands = [], [], _summands(density.substituted("name", {"x": X}), origin)
+    is_difference = any(factor.operation == "neg" for factors in summands for factor in factors)
+    for factors in summands:
         varying = [factor for factor in factors if _varies(factor)]
         weight = terms.joined("*", [factor for factor in factors if not _varies(factor)] or [ONE])
-        is_added = not any(part.operation == "neg" for part in weight.walk())
-        if len(varying) == 1 and varying[0].operation in LAWS and varying[0].operation != "R" and is_added:
+        if len(varying) == 1 and varying[0].operation in (_WITH_ATOMS if is_difference else _DISTRIBUTIONS):
             branches += [(terms.times(weight, share), delay) for share, delay in _named(varying[0])]
         else:
             rest.append(factors)
@@ -87,8 +91,14 @@ def _density(summands: list[list[Term]], total: Term, origin: Origin) -> dict[st
         factorial = terms.number(float(math.factorial(int(stages or 1) - 1)))
         return from_text(_FORMULAS[term.operation], a=a, b=b, x=X, factorial=factorial)
 
-    pdf = terms.joined("+", (terms.joined("*", factors) for factors in summands)).rewritten(formula)
     windows = [next((f.operands for f in factors if f.operation in _BOUNDED), ()) for factors in summands]
+    parts = [terms.joined("*", factors) for factors in summands]
+    if len(parts) > 1:  # outside its window, a factor may be undefined
+        inside = "part if a < x and x < b else 0"
+        parts = [
+            from_text(inside, part=p, a=w[0], b=w[1], x=X) if w else p for p, w in zip(parts, windows, strict=True)
+        ]
+    pdf = terms.joined("+", parts).rewritten(formula)
     ends = {}
     if all(windows):
         ends = {
@@ -96,3 +106,59 @@ def _density(summands: list[list[Term]], total: Term, origin: Origin) -> dict[st
             "high": terms.joined("max", (w[1] for w in windows)),
         }
     return {"density": [{**ends, "pdf": pdf if total == ONE else apply("/", pdf, total)}]}
+
+
+def density_of(delay: Node, read: Callable[[Node], Term]) -> Term | None:
+    """A delay of the net file as a density, if GreatSPN can express it. `read` makes the term of an expression."""
+    if not isinstance(delay.value, dict):
+        return apply("I", read(delay)) if isinstance(delay.value, str) else None
+    [(kind, body)] = _keywords(delay).items()
+    if kind == "deterministic":
+        return density_of(_keywords(body)["value"] if isinstance(body.value, dict) else body, read)
+    if kind == "density":
+        pieces = [_keywords(piece) for piece in (body.value if isinstance(body.value, list) else [body])]
+        return terms.joined("+", (_piece(piece, read) for piece in pieces))
+    if kind in ("mixture", "discrete", "hyperexponential"):
+        branches = _branches(kind, body, read)
+        parts = [apply("*", read(chance), law) for chance, law in branches if law]
+        return terms.joined("+", parts) if len(parts) == len(branches) else None
+    if kind not in ("uniform", "triangular", "exponential", "erlang", "pareto", "weibull"):
+        return None
+    given = {key: read(node) for key, node in _keywords(body).items()}
+    if kind in ("exponential", "erlang"):
+        stages = given.get("stages", ONE)
+        return apply("Erlang", given.get("rate") or apply("/", stages, given["mean"]), stages)
+    if kind == "weibull":
+        return from_text("shape / scale * (x / scale)^(shape - 1) * exp(-(x / scale)^shape)", x=X, **given)
+    if kind == "pareto":
+        return apply("Pareto", given["scale"], given["shape"])
+    window = apply("Uniform", given["low"], given["high"])
+    slopes = "2 * ((x - low) / (mode - low) if x < mode else (high - x) / (high - mode))"
+    return window if kind == "uniform" else apply("*", from_text(slopes, x=X, **given), window)
+
+
+def _keywords(node: Node) -> dict[str, Node]:
+    return {key.casefold(): item for key, item in node.entries().items()}
+
+
+def _branches(kind: str, body: Node, read: Callable[[Node], Term]) -> list[tuple[Node, Term | None]]:
+    if kind == "mixture":
+        return [(branch["probability"], density_of(branch["delay"], read)) for branch in map(_keywords, body.items())]
+    given = _keywords(body)
+    if kind == "discrete":
+        laws = [apply("I", read(value)) for value in given["values"].items()]
+    else:
+        laws = [apply("Erlang", read(rate), ONE) for rate in given["rates"].items()]
+    return list(zip(given["probabilities"].items(), laws, strict=True))
+
+
+def _piece(piece: dict[str, Node], read: Callable[[Node], Term]) -> Term:
+    def part(term: Term) -> Term:
+        if term.operation != "name":
+            return term
+        return X if term.text == "x" else read(Node(f"`{term.text}`", piece["pdf"].origin))
+
+    pdf, low = from_text(piece["pdf"].text()).rewritten(part), read(piece["low"]) if "low" in piece else ZERO
+    if "high" in piece and not piece["high"].is_infinite:
+        return apply("*", pdf, apply("R", low, read(piece["high"])))
+    return pdf if low == ZERO else terms.choice(apply(">", X, low), pdf, ZERO)

@@ -18,8 +18,10 @@ from mrspn.model.document import Node
 TOOL = "mrspn"  # in `toolspecific`
 _RULES = r"""
 ?expression: sum
-%extend atom: "#(" LABEL (("," | "@") LABEL)? ")" -> place | "cap(" LABEL ")" -> capacity | NAME "(" arguments ")" -> call
+%extend atom: "#(" LABEL (("," | "@") LABEL)? ")" -> place | _CAP LABEL ")" -> capacity
+    | NAME "(" arguments ")" -> call
 LABEL: /[^(),@]+/
+_CAP.2: "cap("
 """
 _DECORATION = ("name", "graphics", "toolspecific", "text")
 _CONTENTS = ("place", "transition", "arc", "inhibitor", "referencePlace", "referenceTransition", "token", "definition",
@@ -70,7 +72,7 @@ def _own(element: Element, tag: str) -> Element | None:
 
 def _own_entries(element: Element, origin: Origin) -> dict[str, Node] | None:
     stored = _own(element, "yaml")
-    return stored and netfile.parse(stored.text, origin).entries()
+    return netfile.parse(stored.text, origin).entries() if stored else None
 
 
 class _Reader:

@@ -1,6 +1,6 @@
 """The grammar that the tools' expressions share. Each language adds its own atoms and names its functions."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from inspect import signature
@@ -37,7 +37,7 @@ NAME: /[^\W\d]\w*/
 """
 ANY_SPACE = "%ignore /\\s+/\n"
 _SPELLINGS = {"||": "or", "|": "or", "&&": "and", "&": "and", "<>": "!=", "/=": "!=", "=": "=="}
-Functions = Mapping[str, Callable[..., Term]]
+Functions = dict[str, Callable[..., Term]]
 
 
 def unary_function(operation: str) -> Callable[[Term], Term]:

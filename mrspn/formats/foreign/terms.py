@@ -6,7 +6,7 @@ from functools import reduce
 
 from mrspn.errors import InputError
 from mrspn.model.expressions import evaluate
-from mrspn.model.grammar import MAX_LENGTH, Program, parse
+from mrspn.model.grammar import MAX_LENGTH, Program, Step, parse
 from mrspn.model.operations import ARITY, CONDITIONS, OPERATIONS
 
 
@@ -132,10 +132,14 @@ def _postfix(term: Term) -> Program:
 
 def from_text(text: str, **meanings: Term) -> Term:
     """An expression of the net file, with `meanings` in place of those names."""
+    return from_program(parse(text)).substituted("name", meanings)
+
+
+def from_program(program: Iterable[Step]) -> Term:
     stack: list[Term] = []
-    for operation, argument in parse(text):
+    for operation, argument in program:
         if operation == "name":
-            stack.append(meanings.get(argument, name(argument)))
+            stack.append(name(argument))
         elif operation == "number":
             stack.append(number(argument))
         else:

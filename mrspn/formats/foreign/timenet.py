@@ -8,7 +8,15 @@ from mrspn.errors import InputError, Origin, UnsupportedError
 from mrspn.formats.foreign import terms
 from mrspn.formats.foreign.draft import NO_WEIGHT, Draft, Step
 from mrspn.formats.foreign.registry import Source
-from mrspn.formats.foreign.syntax import ANY_SPACE, Builder, Language, binary_function, extreme, unary_function
+from mrspn.formats.foreign.syntax import (
+    ANY_SPACE,
+    Builder,
+    Functions,
+    Language,
+    binary_function,
+    extreme,
+    unary_function,
+)
 from mrspn.formats.foreign.terms import ONE, ZERO, Term, apply
 from mrspn.formats.foreign.xmltree import Element
 
@@ -26,7 +34,7 @@ _OTHERS = ("place", "arc", "inhibit", "definition", "measure", "comment", "graph
 _SERVERS = {"ExclusiveServer": ONE, "InfiniteServer": "infinite"}
 _POLICIES = {"PRD": "restart", "PRS": "resume"}
 _FUNCTIONS = {"min": extreme("min"), "max": extreme("max"), "MIN": extreme("min"), "MAX": extreme("max")}
-_LAWS = {"UNIFORM": binary_function("uniform"), "DETERMINISTIC": unary_function("deterministic")}
+_LAWS: Functions = {"UNIFORM": binary_function("uniform"), "DETERMINISTIC": unary_function("deterministic")}
 
 
 @v_args(inline=True)
