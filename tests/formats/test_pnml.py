@@ -89,11 +89,12 @@ def test_only_storm_reads_the_inscription_of_an_inhibitor(read, steady, kind, mo
         ('<!DOCTYPE pnml SYSTEM "beside.dtd"><pnml/>', "other files"),
         ("<pnml>\n<net></pnml>", ":2: the XML is damaged"),
         ("<pnml>" + "<page>" * 60, "nested more than"),
+        (pnml(labelled("place", "p", "token", initialMarking=1)), "token: this kind of element"),
         ("<html/>", "root element"),
         ('<?xml version="1.0" encoding="none"?><pnml/>', "encoding 'none'"),
         (b'<?xml version="1.0" encoding="UTF-8"?><pnml id="\xe4"/>', "not written in it"),
     ],
-    ids=range(14),
+    ids=range(15),
 )
 def test_refusals(read, text, message):
     with pytest.raises(mrspn.MrspnError, match=message):

@@ -144,6 +144,8 @@ class _Reader:
         text, stored = _label(element, tag) or default, _own(element, tag)
         if stored and stored.get("written") == text:  # otherwise the number has been edited since
             return Term("verbatim", text=stored.text)
+        for content in element.all(tag, "*"):
+            content.expect(("value", *_DECORATION))
         parts = text.split(",")
         if len(parts) > 2:
             raise UnsupportedError(COLOURED, origin)

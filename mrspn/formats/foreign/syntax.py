@@ -40,11 +40,11 @@ _SPELLINGS = {"||": "or", "|": "or", "&&": "and", "&": "and", "<>": "!=", "/=": 
 Functions = dict[str, Callable[..., Term]]
 
 
-def unary_function(operation: str) -> Callable[[Term], Term]:
+def unary_function(operation: str) -> Callable[..., Term]:
     return lambda operand: apply(operation, operand)
 
 
-def binary_function(operation: str) -> Callable[[Term, Term], Term]:
+def binary_function(operation: str) -> Callable[..., Term]:
     return lambda left, right: apply(operation, left, right)
 
 
