@@ -56,8 +56,11 @@ def _law(name: str) -> Callable[..., Term]:
 
 _FUNCTIONS: Functions = {
     **{name: unary_function(name.lower()) for name in ("Abs", "Floor", "Ceil", "Round", "Exp", "Sqrt", "Log")},
-    **{"Min": binary_function("min"), "Max": binary_function("max"), "Pow": binary_function("^"), "If": terms.choice},
-    **{"Mod": _remainder, "Factorial": _factorial, "Binomial": _binomial},
+    **{name: binary_function(operation) for name, operation in (("Min", "min"), ("Max", "max"), ("Pow", "^"))},
+    "If": terms.choice,
+    "Mod": _remainder,
+    "Factorial": _factorial,
+    "Binomial": _binomial,
 }
 
 
