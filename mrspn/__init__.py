@@ -12,11 +12,11 @@ __version__ = "0.1.0"
 
 # Each name is imported on first use, so that the command line starts quickly.
 _PUBLIC = {
-    "errors": ("AccuracyWarning", "InputError", "MrspnError", "UnsupportedError"),
+    "errors": ("AccuracyWarning", "InputError", "InputWarning", "MrspnError", "UnsupportedError"),
     "model.net": ("Net",),
     "formats.loading": ("load", "loads"),
     "formats.examples": ("example",),
-    "analyses.results": ("MeasureResult", "Result"),
+    "analyses.results": ("Check", "MeasureResult", "Result"),
     "analyses.solve": ("solve",),
     "analyses.compare": ("Comparison", "compare"),
     "analyses.inspect": ("Inspection", "inspect"),
