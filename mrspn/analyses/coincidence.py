@@ -107,8 +107,8 @@ def coincidence(
     if isinstance(submodels, str | PathLike):
         submodels, own_times = read_coincidence(submodels)
         times = own_times if times is None else times
-    if len(submodels) < 2:
-        raise InputError("a coincidence needs at least two submodels")
+    if len(submodels) < 2 or not all(isinstance(pair, tuple | list) and len(pair) == 2 for pair in submodels):
+        raise InputError("a coincidence needs at least two submodels, each a net with its condition")
     result = _solved(tuple(submodels), exact, Settings(tol=tol), times_of(submodels[0][0], times))
     warn_unless_converged(result)
     return result

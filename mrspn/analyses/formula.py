@@ -1,16 +1,16 @@
 """Measures and passage times in closed form."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mrspn.analyses.display import Displayable, plain
+from mrspn.analyses.display import ByMeasure, plain
 from mrspn.analyses.exponomial import DIGITS, MAX_DIGITS, Exponomial
 from mrspn.analyses.models import about, graph_of, markings_where, shortfall, warn_unless_converged, with_exact_phases
 from mrspn.analyses.solve import MeasureChoice, select_measures
-from mrspn.errors import InputError, Origin, UnsupportedError, suggestion
+from mrspn.errors import InputError, Origin, UnsupportedError
 from mrspn.model.document import from_python
 from mrspn.model.measures import Measure
 from mrspn.model.net import Net, definition_of
@@ -33,7 +33,7 @@ _INPUT_ROUNDING = 1e-12  # the formula reads rates as short decimals, and the so
 
 
 @dataclass(frozen=True, eq=False)
-class Formulas(Displayable, Mapping[str, Exponomial]):
+class Formulas(ByMeasure[Exponomial]):
     """The closed forms by name. `errors` bounds their distance from the numerical solver, over max(1, |value|)."""
 
     net: Net
@@ -46,17 +46,6 @@ class Formulas(Displayable, Mapping[str, Exponomial]):
     def converged(self) -> bool:
         """Whether the numerical solver confirms every formula to 1e-8."""
         return max(self.errors.values()) <= _SETTINGS.tol
-
-    def __getitem__(self, name: str) -> Exponomial:
-        if name not in self.measures:
-            raise KeyError(f"no formula '{name}'{suggestion(str(name), self.measures)}")
-        return self.measures[name]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self.measures)
-
-    def __len__(self) -> int:
-        return len(self.measures)
 
     def to_dict(self) -> dict[str, Any]:
         measures = {

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mrspn.analyses.display import Displayable, plain
+from mrspn.analyses.display import ByMeasure, plain
 from mrspn.analyses.models import about, graph_of, required_grid, shortfall, warn_unless_converged, with_exact_phases
 from mrspn.analyses.solve import MeasureChoice, select_measures
 from mrspn.analyses.values import Curve
@@ -46,7 +46,7 @@ class Phase:
 
 
 @dataclass(frozen=True, eq=False)
-class Mission(Displayable):
+class Mission(ByMeasure[Curve]):
     net: Net
     phases: tuple[Phase, ...]
     clocks: str
@@ -55,9 +55,6 @@ class Mission(Displayable):
     converged: bool
     warnings: tuple[str, ...]
     _at: "Callable[[Array], Mission]" = field(repr=False)
-
-    def __getitem__(self, name: str) -> Curve:
-        return self.measures[name]
 
     def to_dict(self) -> dict[str, Any]:
         return plain({

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
-from mrspn.numerics.exponomials import Terms, cancellation, early_cancellation, precise
+from mrspn.numerics.exponomials import Term, Terms, cancellation, early_cancellation, peak, precise
 from mrspn.output.numbers import format_error
 from mrspn.output.renderers import as_latex
 from mrspn.output.tables import Figure, Table, View
@@ -20,11 +20,14 @@ _ONE_LINE = 110
 def summands(terms: Terms, digits: int, latex: bool = False) -> list[str]:
     """The real terms, each with its sign. A pair a e^(bt) and its conjugate is 2 e^(ut) (Re a cos vt - Im a sin vt)."""
     loss = max(1.0, cancellation(terms) / _HARMLESS, early_cancellation(terms) / _HARMLESS_EARLY)
-    digits += math.ceil(math.log10(loss))
+    lift = -min([0, *(term.power for term in terms)])
+    peaks = {(k, b): peak(Term(a, k + lift, b)) for a, k, b in terms}
     written: list[str] = []
     for coefficient, power, exponent, wave in _real_terms(terms):
-        size = _number(abs(coefficient), digits, latex)
-        factors = [size] * (size != "1") + _factors(power, exponent, wave, digits, latex)
+        share = peaks[power, exponent] / max(peaks.values()) if exponent else 1  # a small term needs no more digits
+        own = digits + math.ceil(math.log10(max(1, loss * share)))
+        size = _number(abs(coefficient), own, latex)
+        factors = [size] * (size != "1") + _factors(power, exponent, wave, own, latex)
         body = (r"\," if latex else "*").join(factors) or "1"
         if power < 0:
             body += "/" + _power(-power, latex)

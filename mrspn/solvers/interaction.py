@@ -36,6 +36,7 @@ from mrspn.solvers.steady import steady
 from mrspn.statespace.process import Period, Process, Rewards
 
 Pair = tuple[Array, Array]  # values and errors
+_NO_MASS = 1e-16
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,23 +77,40 @@ class Interaction:
         horizon = max(2 * times.max(initial=0), far)
         if not horizon:
             return self._over_time(None, times), _limit_of_recurrent(*lasting)
-        for run in self.runs:
-            if len(arrival_atoms(run.process, entries_into(run.process, run.targets), horizon)[0]):
-                raise UnsupportedError("fixed delays alone lead into the given states, so there is no entry density")
+        instants, atoms = self._atoms(horizon)
         corners = first_corners(np.unique(np.concatenate([run.process.breakpoints for run in self.runs])), horizon)
+        corners = np.union1d(corners, instants[instants < horizon])
         table = sampled_table(self._sampled, first_edges(corners, min(self.shortest, horizon), horizon), corners)
-        transform = _FirstCoincidence(self, table)
+        transform = _FirstCoincidence(self, table, instants, atoms)
         return self._over_time(transform, times), transform.limit() if far else _limit_of_recurrent(*lasting)
+
+    def _atoms(self, horizon: float) -> tuple[Array, Pair]:
+        """The instants at which fixed delays lead into the given states, and the point masses of H there."""
+        found = {run: arrival_atoms(run.process, entries_into(run.process, run.targets), horizon) for run in self.runs}
+        if any(len(found[runs[0]][0]) for runs in self.submodels):
+            raise UnsupportedError("fixed delays alone lead from the start into the given states, at no random time")
+        instants = np.unique(np.concatenate([at[masses.sum(axis=1) > _NO_MASS] for at, masses in found.values()]))
+        if not len(instants):
+            nothing = np.zeros((0, len(self.at_start) * (1 + len(self.at_start))))
+            return instants, (nothing, nothing)
+
+        def of_run(run: Run) -> tuple[Estimate, Estimate]:
+            masses = (instants[:, None] == found[run][0]) @ found[run][1]
+            there = probabilities(run.process, run.targets, instants, self.settings)
+            return there, Estimate(masses, 1e-13 * masses + _NO_MASS, "")
+
+        values, errors = self._entry_densities(of_run, are_masses=True)
+        return instants, (values.reshape(len(instants), -1), errors.reshape(len(instants), -1))
 
     def _sampled(self, times: Array) -> Pair:
         values, errors = self._entry_densities(lambda run: run.at(times, self.settings))
         return values.reshape(len(times), -1), errors.reshape(len(times), -1)
 
-    def _entry_densities(self, of_run: Any) -> Pair:
+    def _entry_densities(self, of_run: Any, are_masses: bool = False) -> Pair:
         """H by time, start and combination of markings. Start 0 is the submodels' own."""
         found = [[of_run(run) for run in runs] for runs in self.submodels]
-        values = _combined([[(p.values, g.values) for p, g in own] for own in found])
-        upper = _combined([[(p.values + p.errors, g.values + g.errors) for p, g in own] for own in found])
+        values = _combined([[(p.values, g.values) for p, g in own] for own in found], are_masses)
+        upper = _combined([[(p.values + p.errors, g.values + g.errors) for p, g in own] for own in found], are_masses)
         return values, upper - values + 4 * EPS * values
 
     def _dying_out(self) -> float:
@@ -129,14 +147,15 @@ def _as_one_time(estimates: tuple[Estimate, Estimate]) -> list[Estimate]:
     return [replace(own, values=own.values[None], errors=own.errors[None]) for own in estimates]
 
 
-def _combined(submodels: list[list[Pair]]) -> Array:
-    """The product rule over all submodels, for (P, G) of each run."""
+def _combined(submodels: list[list[Pair]], are_masses: bool) -> Array:
+    """The product rule over all submodels, for (P, G) of each run. Point masses may fall together, and count once."""
     blocks = []
     for starts in (slice(0, 1), slice(1, None)):
         there, entering = np.ones((1, 1, 1)), np.zeros((1, 1, 1))
         for runs in submodels:
             own, arriving = (np.stack(part, axis=1) for part in zip(*runs[starts], strict=True))
-            there, entering = _kronecker(there, own), _kronecker(entering, own) + _kronecker(there, arriving)
+            waiting = there - entering if are_masses else there
+            there, entering = _kronecker(there, own), _kronecker(entering, own) + _kronecker(waiting, arriving)
         blocks.append(entering)
     return np.concatenate(blocks, axis=1)
 
@@ -158,12 +177,13 @@ def _limit_of_recurrent(values: Array, errors: Array) -> Estimate:
 class _FirstCoincidence(Transform):
     """Z*(s) = (z(0) + H_start*) (I + H_pair*)^-1 1 / s. Column 1 is the same with H wrong by all its error."""
 
-    def __init__(self, interaction: Interaction, sampled: SampledTable) -> None:
+    def __init__(self, interaction: Interaction, sampled: SampledTable, instants: Array, atoms: Pair) -> None:
         self._interaction, self._edges = interaction, sampled.table.edges
         count = len(interaction.at_start)
         signs = np.repeat([1.0, -1.0], [count, count**2])
         wrong = sampled.table.values + sampled.errors[:, None] * signs
         self._values = np.concatenate([sampled.table.values, wrong], axis=2).reshape(-1, 2 * len(signs))
+        self._instants, self._masses = instants, np.hstack([atoms[0], atoms[0] + atoms[1] * signs])
         self.seconds = 1e-5 + len(self._values) * (6e-8 + 4e-9 * len(signs))
 
     def _first_entries(self, s: Array) -> Array:
@@ -171,7 +191,8 @@ class _FirstCoincidence(Transform):
         parts = [
             panels.laplace_weights(self._edges, s[part]) @ self._values for part in chunks(len(s), len(self._values))
         ]
-        entries = np.concatenate(parts).reshape(len(s), 2, len(start) + 1, len(start))
+        entries = np.concatenate(parts) + np.exp(-np.outer(s, self._instants)) @ self._masses
+        entries = entries.reshape(len(s), 2, len(start) + 1, len(start))
         shares = np.linalg.solve(np.eye(len(start)) + entries[:, :, 1:], np.ones((len(s), 2, len(start), 1)))
         return ((start + entries[:, :, 0]) * shares[..., 0]).sum(axis=2)
 

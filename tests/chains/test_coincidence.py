@@ -86,3 +86,15 @@ def test_the_command(tmp_path):
         "exact value needs"
         in run("coincidence", nets[0], NETS / "series.yaml", "--in", "B", "--in", "a_down", "--exact").stderr
     )
+
+
+def test_fixed_delays_may_lead_back_into_the_state():
+    """With a partner that is always there, the first entry is the coincidence, however the later ones come."""
+    cycle = mrspn.loads("""
+    states: [new, B, A, gone]
+    transitions:
+      first: {from: new, to: B, rate: 1}
+      leave: {from: B, to: {A: 0.1, gone: 0.9}, delay: 1}
+      back: {from: A, to: B, delay: 0.5}""")
+    found = mrspn.coincidence([(cycle, "B"), (mrspn.Net(states=["Y"]), "Y")], [1, 4])
+    check(found.probability, -np.expm1([-1, -4]), 1)
