@@ -19,6 +19,7 @@ from mrspn.numerics.compiled import helper, lean_loop
 from mrspn.numerics.progress import report
 
 TINY = 1e-250  # entries are held above this, so that none is ever zero
+_SPOILT = 1e-150  # a floor under which that may have left its mark
 _MEMORY = 8
 _BLOCK = 16_384  # entries that are worked on while they are in the cache
 _NOISE = 16 * EPS  # of one step
@@ -148,13 +149,16 @@ class Anderson:
         return point
 
 
-def fixed_point(step: Step, start: Array, goal: Goal, patience: int) -> Solution:
-    """`step` maps positive vectors to new positive vectors. See `Anderson` for `patience`."""
-    floor = 0.01 / len(start)
+def fixed_point(step: Step, start: Array, goal: Goal, patience: int, has_floor: bool = True) -> Solution:
+    """`step` maps positive vectors to new positive vectors. See `Anderson` for `patience`.
+
+    A step that moves probability by the word of its smallest entries must not have a floor: they have to settle too.
+    """
+    floor = 0.01 / len(start) if has_floor else TINY
     while True:  # the floor falls by a factor of 1000 or more, down to TINY
         run = Anderson(step, start, floor, patience)
         run.advance_to(_ROUGH)
-        start, reach = run.best, goal.reach(run.best)
+        start, reach = run.best, goal.reach(run.best) if has_floor else 0.0
         if floor * reach <= 10 or run.change > _ROUGH or floor < 1e20 * TINY:
             break
         floor = max(0.01 / reach, TINY)
@@ -165,7 +169,7 @@ def fixed_point(step: Step, start: Array, goal: Goal, patience: int) -> Solution
         run.advance_to(wanted / amplification)
     rounding = 4 * EPS * np.sqrt(len(start))
     error = amplification * max(run.change, _NOISE) + rounding
-    return Solution(run.best, floor, error, error <= max(wanted, _BEST_POSSIBLE) + rounding)
+    return Solution(run.best, max(floor, _SPOILT), error, error <= max(wanted, _BEST_POSSIBLE) + rounding)
 
 
 def _amplification(run: Anderson, step: Step, floor: float, patience: int) -> float:

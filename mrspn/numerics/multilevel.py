@@ -18,13 +18,17 @@ from mrspn.numerics.matrices import submatrix
 from mrspn.numerics.sweeps import Chain
 
 _STRONG = 0.25  # of a state's largest rate
+_SELDOM = 0.01  # of the moves in a group
 _DAMPING = 0.9  # against periodic chains
 _FREE = -1
 
 
 @lean_loop
-def _pair(starts: Array, targets: Array, rates: Array, group: Array, likeliest: Array) -> int:
-    """Pair each state with its likeliest free successor, if that is likely enough. Returns the number of pairs."""
+def _pair(starts: Array, targets: Array, rates: Array, least: Array, group: Array, likeliest: Array) -> int:
+    """Pair each state with its likeliest free successor, if that is likely enough. Returns the number of groups.
+
+    A state whose rates are all below its `least` stays alone, unless an earlier one has chosen it.
+    """
     count = 0
     for state in range(len(group)):
         top, partner, best = 0.0, state, 0.0
@@ -33,8 +37,8 @@ def _pair(starts: Array, targets: Array, rates: Array, group: Array, likeliest: 
                 likeliest[state], top = targets[arc], rates[arc]
             if rates[arc] > best and group[targets[arc]] == _FREE:
                 partner, best = targets[arc], rates[arc]
-        if group[state] == _FREE and best >= _STRONG * top:
-            group[state] = group[partner] = count
+        if group[state] == _FREE and (best >= _STRONG * top or top < least[state]):
+            group[state] = group[state if top < least[state] else partner] = count
             count += 1
     return count
 
@@ -81,10 +85,10 @@ class _Grouping:
         return totals, shares
 
 
-def _paired(chain: Chain) -> _Grouping:
+def _paired(chain: Chain, least: Array) -> _Grouping:
     incoming, outgoing = chain.incoming, chain.incoming.T.tocsr()
     group, likeliest = np.full((2, chain.size), _FREE, dtype=np.int32)
-    count = _pair(outgoing.indptr, outgoing.indices, outgoing.data, group, likeliest, compiled=True)
+    count = _pair(outgoing.indptr, outgoing.indices, outgoing.data, least, group, likeliest, compiled=True)
     group = np.where(group == _FREE, group[likeliest], group)  # a state is left over only if that one has a partner
     seen, ends = np.full(count, -1), np.zeros(count + 1, dtype=incoming.indptr.dtype)
     merged, arc_of = np.empty((2, incoming.nnz), dtype=incoming.indices.dtype)
@@ -109,25 +113,25 @@ class Multilevel:
         return self.latest
 
     def is_cut_by_underflow(self) -> bool:
-        """Whether parts that hold probability are linked only by states too rare for a double, so that their ratio is
-        unknown."""
-        followed = self.latest > 1e50 * TINY
+        """Whether some parts are linked only by states too rare for a double, so that their ratio is unknown."""
+        followed = self.latest > 1e10 * TINY
         if followed.all():
             return False
         graph = submatrix(self._chain.incoming, followed, followed)
         graph.sum_duplicates()
         labels = csgraph.connected_components(graph, connection="strong")[1]
-        return bool((np.bincount(labels, self.latest[followed]) > 1e-80).sum() > 1)
+        return bool((np.bincount(labels, self.latest[followed]) > 1e70 * TINY).sum() > 1)
 
     def _choose_groups(self, x: Array) -> None:
         chain = self._chain
         for _ in range(chain.size.bit_length()):  # each pairing halves the states, or better
             chain.sweep(x)
             chain.sweep(x, backwards=True)
-            grouping = _paired(chain)
-            totals = grouping.restrict(chain, x)[0]
+            grouping = _paired(chain, np.zeros(chain.size))
+            totals, shares = grouping.restrict(chain, x)
             if grouping.coarse.size > 100:  # pairs of pairs make a cycle cheaper
-                again = _paired(grouping.coarse)
+                # No sweep will see the pairs themselves, so one that is seldom left must not vanish into a larger group.
+                again = _paired(grouping.coarse, _SELDOM * np.bincount(grouping.group, shares / chain.stay))
                 totals = again.restrict(grouping.coarse, totals)[0]
                 arc_of = np.append(again.arc_of, again.arc_of.dtype.type(-1))[grouping.arc_of]
                 grouping = _Grouping(again.group[grouping.group], arc_of, again.coarse)

@@ -22,7 +22,7 @@ def stationary(chain: Chain, start: Array, goal: Goal, lift: Lift = lambda step:
     """The first solution that meets the goal, or else the best. Each method goes on from where the last one stopped."""
     attempts = []
     for step, patience in _methods(chain):
-        attempts.append(fixed_point(lift(step), start, goal, patience))
+        attempts.append(fixed_point(lift(step), start, goal, patience, has_floor=not isinstance(step, Multilevel)))
         start = attempts[-1].values
         if isinstance(step, Multilevel) and step.is_cut_by_underflow():
             return replace(attempts[-1], error=np.inf, is_enough=False)

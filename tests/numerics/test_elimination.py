@@ -1,0 +1,71 @@
+import mpmath
+import numpy as np
+import pytest
+from scipy import sparse
+
+from mrspn.numerics import graphs
+from mrspn.numerics.elimination import Elimination, TooMuchFill, fundamental
+from mrspn.numerics.matrices import submatrix, summed
+
+
+def random_rates(size, per_state, seed):
+    random = np.random.default_rng(seed)
+    ring = sparse.csr_array((np.ones(size), (np.arange(size), (np.arange(size) + 1) % size)))
+    return sparse.csr_array(ring + sparse.random_array((size, size), density=per_state / size, rng=random))
+
+
+def test_every_entry_of_the_inverse_keeps_its_digits_over_forty_decades():
+    random = np.random.default_rng(1)
+    rates, leak = 10.0 ** random.uniform(-20, 0, (9, 9)), 10.0 ** random.uniform(-40, -30, 9)
+    with mpmath.workdps(120):
+        system = -mpmath.matrix(rates)
+        for i in range(9):
+            system[i, i] = mpmath.fsum([*np.delete(rates[i], i), leak[i]])
+        exact = np.array((system**-1).tolist(), dtype=float)
+    np.testing.assert_allclose(fundamental(rates, leak), exact, rtol=1e-14)
+
+
+@pytest.mark.parametrize("size", [1, 30, 700])
+def test_sparse_elimination_agrees_with_a_dense_solve(size):
+    rates, random = random_rates(size, 1, size), np.random.default_rng(2)
+    leak, sides = random.random(size) / 10, random.random((2, size))
+    system, matrix = Elimination(rates, leak), np.diag(rates.sum(axis=1) + leak) - rates.toarray()
+    np.testing.assert_allclose(system.solve_left(sides), np.linalg.solve(matrix.T, sides.T).T, rtol=1e-11)
+    found = system.solve_right(sparse.csr_array(sides.T)).toarray()
+    np.testing.assert_allclose(found, np.linalg.solve(matrix, sides.T), rtol=1e-11)
+
+
+def test_a_mean_time_of_1e150_along_a_thin_chain():
+    """Against a drift of two to one, the way from k to k + 1 takes 2^(k + 1) - 1 on average."""
+    size = 500
+    rates = sparse.diags_array([np.ones(size - 1), np.full(size - 1, 2.0)], offsets=[1, -1], format="csr")
+    times = Elimination(rates, np.eye(size)[-1]).solve_left(np.eye(size)[:1])
+    assert times.sum() == pytest.approx(2.0 ** (size + 1) - 2 - size, rel=1e-13)
+
+
+def test_elimination_keeps_to_its_budget():
+    with pytest.raises(TooMuchFill):
+        Elimination(random_rates(1000, 5, 3), np.ones(1000), budget=1e4)
+
+
+def test_matrices_put_together_by_hand_are_scipys():
+    one, other, keep = random_rates(20, 3, 4), random_rates(20, 3, 5)[:6], np.arange(20) % 3 > 0
+    expected = 2 * one.toarray()
+    expected[7:13] += other.toarray()
+    np.testing.assert_allclose(summed([(0, 2.0, one), (7, 1.0, other)], 20).toarray(), expected)
+    np.testing.assert_array_equal(submatrix(one, keep, ~keep).toarray(), one.toarray()[keep][:, ~keep])
+
+
+@pytest.mark.parametrize("many_arcs", [0, 10**9])
+@pytest.mark.parametrize(
+    ("arcs", "expected"),
+    [
+        ([(0, 1), (1, 2), (2, 3), (3, 0)], [0, 0, 0, 0]),
+        ([(0, 1), (1, 0), (2, 0), (3, 2)], [0, 0, -1, -1]),
+        ([(0, 1), (1, 0), (1, 2), (2, 3), (3, 2)], [-1, -1, 0, 0]),
+    ],
+)
+def test_closed_classes(arcs, expected, many_arcs, monkeypatch):
+    monkeypatch.setattr(graphs, "_MANY_ARCS", many_arcs)
+    graph = sparse.csr_array((np.ones(len(arcs)), tuple(np.array(arcs, dtype=np.int32).T)), (4, 4))
+    assert graphs.closed_classes(graph).tolist() == expected

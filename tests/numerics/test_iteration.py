@@ -1,0 +1,113 @@
+"""Iteration on products of birth-death chains, whose stationary vectors are known entry by entry."""
+
+import numpy as np
+import pytest
+from scipy import sparse
+
+from mrspn.numerics import stationary, uniformized
+from mrspn.numerics.iteration import Goal, fixed_point
+from mrspn.numerics.sweeps import Chain
+
+
+def queue(size, load, speed=1.0):
+    return np.full(size - 1, float(load * speed)), np.full(size - 1, float(speed))
+
+
+def two_wells(size, load):
+    return np.where(np.arange(size - 1) < size // 2, load, 1 / load), np.ones(size - 1)
+
+
+def product(*parts):
+    """The chain of independent parts, each given by its rates up and down, and its stationary vector."""
+    rates, exact = sparse.csr_array((1, 1)), np.ones(1)
+    for up, down in parts:
+        rates = sparse.kronsum(sparse.diags_array([up, down], offsets=[1, -1]), rates, format="csr")
+        heights = np.append(0, np.cumsum(np.log(up / down)))
+        exact = np.kron(exact, np.exp(heights - heights.max()))
+    rates.eliminate_zeros()
+    return Chain(rates.T.tocsr()), exact / exact.sum()
+
+
+def goal(chain, tol=1e-8, smallest=1.0):
+    return Goal(tol, lambda _: chain.size / smallest)
+
+
+def assert_covered(found, exact):
+    assert np.all(np.abs(found.values - exact) <= found.errors + 1e-13 * exact)
+
+
+EASY = [queue(8, 0.8), queue(8, 1.2, 2), queue(8, 0.5, 3)]
+HARD = {
+    "flat grid": [queue(70, 0.97), queue(70, 1.0)],
+    "steep grid": [queue(150, 0.01), queue(40, 30)],
+    "long and thin": [queue(2000, 0.999), queue(2, 1)],
+    "three time scales": [queue(3, 0.5, 1e-15), queue(4, 2, 1e-7), *EASY],
+    "two wells": [two_wells(41, 0.1), *EASY[:2]],
+    "rare and sticky": [queue(2, 100, 1e-22), *EASY],
+}
+
+
+@pytest.mark.parametrize("name", HARD)
+@pytest.mark.parametrize("sweeps_first", [False, True])
+def test_hard_chains_are_solved_within_their_errors(name, sweeps_first, monkeypatch):
+    monkeypatch.setattr(stationary, "_MANY_ARCS", 0 if sweeps_first else 10**9)
+    chain, exact = product(*HARD[name])
+    found = stationary.stationary(chain, np.ones(chain.size), goal(chain))
+    assert found.is_enough and found.error < 1e-8
+    assert_covered(found, exact)
+
+
+@pytest.mark.parametrize("coupling", [1, 1e-2, 1e-4, 1e-6, 1e-8, 1e-11, 1e-14, 1e-20])
+def test_sweeps_alone_never_claim_too_much(coupling):
+    chain, exact = product(queue(3, 5, coupling), *EASY)
+    found = fixed_point(stationary._sweeps(chain, 1.0), np.ones(chain.size), goal(chain), 50)
+    assert_covered(found, exact)
+    assert found.is_enough or coupling < 1e-2
+
+
+def test_two_states_that_hold_nearly_everything_are_not_overlooked():
+    """They are entered at a rate of 1e-25 and left at 1e-35, and the start gives them nothing."""
+    bulk, exact = product(*EASY)
+    links = sparse.csr_array(([1e-25], ([0], [0])), (2, bulk.size))
+    pair = sparse.csr_array(np.array([[0, 1.0], [1, 0]]))
+    chain = Chain(sparse.block_array([[bulk.incoming, 1e-10 * links.T], [links, pair]], format="csr"))
+    start, exact = np.append(exact, [1e-30, 1e-30]), np.append(exact, [1e10 * exact[0]] * 2)
+    assert fixed_point(stationary._sweeps(chain, 1.0), start, goal(chain), 50).error == np.inf
+    found = stationary.stationary(chain, start, goal(chain))
+    assert found.is_enough
+    assert_covered(found, exact / exact.sum())
+
+
+def test_the_rarest_state_keeps_its_digits():
+    chain, exact = product(*(queue(2, 1e-3 * k) for k in range(1, 11)))
+    found = stationary.stationary(chain, np.ones(chain.size), goal(chain, smallest=exact[-1]))
+    assert exact[-1] < 1e-23
+    assert found.errors[-1] < 1e-8 * exact[-1]
+    assert_covered(found, exact)
+
+
+def test_wells_beyond_the_range_of_doubles_are_not_weighed():
+    chain, _ = product(two_wells(61, 1e-12), queue(3, 1))
+    assert stationary.stationary(chain, np.ones(chain.size), goal(chain)).error == np.inf
+
+
+@pytest.mark.parametrize("way", [1, -1])
+def test_a_periodic_chain(way):
+    states, rates = np.arange(60), np.linspace(1, 5, 60)
+    chain = Chain(sparse.csr_array((rates, ((states + way) % 60, states))))
+    found = stationary.stationary(chain, np.ones(60), goal(chain))
+    assert found.is_enough
+    assert_covered(found, 1 / rates / (1 / rates).sum())
+
+
+def test_what_a_front_drops_is_counted(monkeypatch):
+    monkeypatch.setattr(uniformized, "_WORTH_COMPILING", 0)
+    monkeypatch.setattr(uniformized, "_STRIDE", 4)
+    chain, _ = product(queue(40, 0.5), queue(10, 1))
+    outflow, start = 1 / chain.stay, np.eye(chain.size)[0]
+    jumps = uniformized.Uniformized(chain.incoming, outflow, 4.0, 30)
+    jumps.restart(start)
+    dropped = sum(jumps.jump(1e-9) for _ in range(30))
+    step = np.eye(chain.size) + (chain.incoming.toarray() - np.diag(outflow)) / 4
+    assert 0 < dropped <= 30e-9
+    assert np.abs(np.linalg.matrix_power(step, 30) @ start - jumps.chances).sum() == pytest.approx(dropped, rel=1e-5)

@@ -1,0 +1,214 @@
+"""The search for markings, against a plain search on dictionaries."""
+
+import random
+
+import numpy as np
+import pytest
+from support import NETS, assert_matches
+
+import mrspn
+from mrspn.errors import InputError, UnsupportedError
+from mrspn.model.net import definition_of
+from mrspn.numerics.progress import listening
+from mrspn.statespace import reachability, search
+from mrspn.statespace.periods import build_process
+from mrspn.statespace.reachability import explore
+from mrspn.statespace.reduced import reduce
+
+
+@pytest.fixture(autouse=True)
+def nothing_kept(monkeypatch):
+    monkeypatch.setattr(reachability, "_kept", {})
+
+
+def plain_search(places, transitions):
+    """Every (marking, transition, marking). The expressions in these tests are also Python."""
+
+    def successors(marking):
+        tokens = dict(zip(places, marking, strict=True))
+
+        def value(text):
+            return eval(str(text), {}, tokens)
+
+        enabled = {
+            index: t
+            for index, t in enumerate(transitions.values())
+            if all(tokens[place] >= value(count) for place, count in t.get("in", {}).items())
+            and all(tokens[place] < value(count) for place, count in t.get("inhibit", {}).items())
+            and value(t.get("guard", 1))
+        }
+        ranks = {index: value(t.get("priority", 1)) if "immediate" in t else -np.inf for index, t in enabled.items()}
+        for index, t in enabled.items():
+            if ranks[index] == max(ranks.values()) and value(t.get("rate", 1)):
+                taken, put = t.get("in", {}), t.get("out", {})
+                yield index, tuple(tokens[p] - value(taken.get(p, 0)) + value(put.get(p, 0)) for p in places)
+
+    waiting = [tuple(places.values())]
+    seen, arcs = set(waiting), set()
+    while waiting:
+        marking = waiting.pop()
+        for index, target in successors(marking):
+            arcs.add((marking, index, target))
+            if target not in seen:
+                seen.add(target)
+                waiting.append(target)
+    return seen, arcs
+
+
+def assert_explored(places, transitions):
+    graph = explore(definition_of(mrspn.Net(places=places, transitions=transitions)))
+    markings = [tuple(row) for row in graph.markings.table().tolist()]
+    sources = graph.source_of(np.arange(len(graph.targets)))
+    arcs = [(markings[i], t, markings[j]) for i, t, j in zip(sources, graph.fired, graph.targets, strict=True)]
+    expected_markings, expected_arcs = plain_search(places, transitions)
+    assert sorted(markings) == sorted(expected_markings)
+    assert sorted(arcs) == sorted(expected_arcs)
+    return graph
+
+
+def random_structure(seed):
+    chance, names = random.Random(seed), ["a", "b", "c", "d"]
+
+    def some_arcs(*counts):
+        return {place: chance.choice(counts) for place in chance.sample(names, chance.randint(0, 2))}
+
+    transitions = {}
+    for index in range(7):
+        one, other = chance.sample(names, 2)
+        t = {"in": some_arcs(1, 1, 2, 0, one, f"min({one}, 2)"), "out": some_arcs(1, 1, 3, f"{other} % 3")}
+        t["inhibit"] = {place: chance.choice([3, 5, f"4 - min({one}, 1)"]) for place in t["out"]}
+        if chance.random() < 0.3:
+            t["guard"] = chance.choice([f"{one} != {other}", f"{one} + {other} < 5 or {one} == 4"])
+        if chance.random() < 0.2:
+            t |= {"immediate": True, "priority": chance.choice([1, 2, f"{one} - 1"]), "guard": f"{other} == 2"}
+        else:
+            t |= chance.choice([{"rate": 2}, {"rate": f"3 * {one} / 2"}, {"delay": 1}])
+        transitions[f"t{index}"] = t
+    return {place: chance.randint(0, 2) for place in names}, transitions
+
+
+@pytest.fixture(params=["interpreted", "compiled"])
+def either_way(request, monkeypatch):
+    monkeypatch.setattr(reachability, "_INTERPRETED_WORK", 10**12 if request.param == "interpreted" else 0)
+    if request.param == "interpreted":
+        monkeypatch.setattr(search.expand, "_compiled", None)
+
+
+def test_random_nets_have_the_graph_of_a_plain_search(either_way):
+    sizes = [len(assert_explored(*random_structure(seed)).markings) for seed in range(25)]
+    assert max(sizes) > 100
+
+
+def test_markings_of_several_words(either_way):
+    places = {f"p{k}": 0 for k in range(12)} | {"p0": 2**20}
+    transitions = {f"t{k}": {"in": {f"p{k}": 2**19}, "out": {f"p{(k + 1) % 12}": 2**19}, "rate": 1} for k in range(12)}
+    assert assert_explored(places, transitions).markings.layout.words > 2
+
+
+def test_a_word_that_is_full_to_its_last_bit(either_way):
+    places = {f"p{k}": 0 for k in range(62)} | {"last": 1}
+    graph = assert_explored(places, {"add": {"out": {"last": 1}, "inhibit": {"last": 3}, "rate": 1}})
+    assert graph.markings.layout.words == 2
+
+
+def test_places_are_widened_without_touching_their_neighbours(either_way):
+    double = {"in": {"b": "b"}, "out": {"b": "2 * b"}, "guard": "b < 10**12", "rate": 1}
+    fill = {"out": {"a": 1}, "inhibit": {"a": 9}, "rate": 1}
+    graph = assert_explored({"a": 0, "b": 1, "c": 1}, {"double": double, "fill": fill})
+    assert graph.markings.table().max(axis=0).tolist() == [9, 2**40, 1]
+
+
+def test_a_bad_value_names_its_marking(either_way):
+    net = mrspn.Net(places={"a": 3}, transitions={"t": {"in": "a", "guard": "1 / (a - 1) > 0", "rate": 1}})
+    with pytest.raises(InputError, match=r"undefined in the marking \{a: 1\}"):
+        explore(definition_of(net))
+
+
+def test_other_rates_and_delays_reuse_the_graph():
+    net = mrspn.load(NETS / "md1k.yaml")
+    graph = explore(definition_of(net))
+    assert explore(definition_of(net.with_parameters({"lambda": 3, "service": 0.2}))) is graph
+    assert len(explore(definition_of(net.with_parameters(K=4))).markings) == 5
+    assert len(explore(definition_of(net.with_parameters({"lambda": 0}))).markings) == 1
+    with pytest.raises(UnsupportedError, match="more than 5 markings"):
+        explore(definition_of(net), max_markings=5)
+
+
+def test_kept_graphs_stay_within_their_memory(monkeypatch):
+    monkeypatch.setattr(reachability, "_KEPT_BYTES", 1000)
+    for size in (10, 11, 12, 13, 100):
+        explore(definition_of(mrspn.load(NETS / "md1k.yaml", parameters={"K": size})))
+        assert 0 < sum(graph.bytes for graph in reachability._kept.values()) <= 1000
+
+
+@pytest.mark.parametrize("twin", [{}, {"twin": {"in": "a", "out": "b", "rate": 5}}])
+def test_scipy_cannot_rearrange_a_shared_graph(twin):
+    moves = [("a", "c"), ("a", "b"), ("b", "c"), ("c", "b"), ("b", "a")]
+    transitions = {one + other: {"in": one, "out": other, "rate": 1 + k} for k, (one, other) in enumerate(moves)}
+    net = definition_of(mrspn.Net(places={"a": 2, "b": 0, "c": 0}, transitions=transitions | twin))
+    graph = reduce(net, explore(net))
+    before = [array.copy() for array in (graph.starts, graph.targets, graph.values)]
+    rates = build_process(graph).exits
+    rates.sum_duplicates()
+    rates.sort_indices()
+    assert all(map(np.array_equal, before, (graph.starts, graph.targets, graph.values)))
+
+
+def source_and_queue(**limit):
+    """Each arrival takes three firings, one of them immediate."""
+    transitions = {
+        "make": {"in": "idle", "out": "made", "rate": 1},
+        "pack": {"in": "made", "out": "packed", "immediate": True},
+        "send": {"in": "packed", "out": ["idle", "queue"], "delay": 1, **limit},
+        "serve": {"in": "queue", "rate": 2},
+    }
+    return definition_of(mrspn.Net(places={"idle": 1, "made": 0, "packed": 0, "queue": 0}, transitions=transitions))
+
+
+def test_an_unbounded_net_is_refused_before_its_markings_are_stored():
+    stored = []
+    with (
+        listening(lambda stage, done, _: stored.append(done * (stage == "exploring markings"))),
+        pytest.raises(UnsupportedError, match=r"place 'queue' grows.*capacity.*--method simulation"),
+    ):
+        explore(source_and_queue(), max_markings=2_000_000)
+    assert max(stored) < 50_000
+
+
+@pytest.mark.parametrize("limit", [{"inhibit": {"queue": 77_777}}, {"guard": "queue != 77777"}])
+def test_a_long_but_finite_queue_is_explored(limit):
+    assert len(explore(source_and_queue(**limit), max_markings=240_000).markings) == 3 * 77_778
+
+
+def test_a_net_that_outgrows_its_memory_is_refused(monkeypatch):
+    monkeypatch.setattr(reachability, "_BYTES_PER_MARKING", 1e-4)
+    with pytest.raises(UnsupportedError, match=r"needs more than .* GB.*'queue'"):
+        explore(source_and_queue())
+
+
+@pytest.mark.parametrize("length", [2, 300])
+def test_a_loop_of_immediate_firings_is_summed_exactly(length):
+    """A fair walk from 1 ends at `length` rather than at 0 with the probability 1 / length, in length - 1 steps."""
+    walking = {"immediate": True, "guard": f"0 < x and x < {length}"}
+    net = mrspn.Net(
+        places={"x": 1},
+        transitions={
+            "up": {"out": "x", **walking},
+            "down": {"in": "x", **walking},
+            "again": {"in": {"x": "x"}, "out": "x", "rate": 1},
+        },
+        measures={"won": "x > 0", "ups": {"throughput": "up"}},
+    )
+    result = mrspn.solve(net)
+    assert_matches(result["won"], steady=1 / length, noise=1e-12)
+    assert_matches(result["ups"], steady=(length - 1) / 2, noise=1e-12)
+
+
+def test_many_vanishing_markings_without_arcs_between_them():
+    transitions = {
+        "arrive": {"out": "door", "inhibit": {"queue": 400}, "rate": 1},
+        "enter": {"in": "door", "out": "queue", "immediate": True},
+        "serve": {"in": "queue", "rate": 1},
+    }
+    net = mrspn.Net(places={"door": 0, "queue": 0}, transitions=transitions, measures={"length": "queue"})
+    assert_matches(mrspn.solve(net)["length"], steady=200)
