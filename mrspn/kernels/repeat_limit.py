@@ -40,7 +40,7 @@ def undiscounted_attempts(
         pieces = _by_panel(work, attempts, min(far, max(attempts.largest, work.reach)), grows & diverges)
         total = total + pieces.sum(axis=0)
         if np.isinf(work.support[1]):
-            last = float((np.abs(pieces[-1]) / np.maximum(np.abs(total), 1e-300)).max())
+            last = float((np.abs(pieces[-3:]).sum(axis=0) / np.maximum(np.abs(total), 1e-300)).max())
             error = 30 * last if last < 1e-3 else np.inf
     signs = np.sign(attempts(np.array([attempts.largest]))[0])
     return np.where(grows & diverges, ENDLESS * signs, total)[None], np.array([error + 1e-13])

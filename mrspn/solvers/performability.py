@@ -65,7 +65,7 @@ class Performability:
         rows = np.flatnonzero((values == 0) & (self.top * distinct >= target))
         if len(rows):
             found = self._between_bounds(distinct[rows])
-            values[rows], errors[rows], method = found.values.clip(0, 1), found.errors, found.method
+            values[rows], errors[rows], method = found.values.clip(0, 1), found.errors.clip(max=1), found.method
         return Estimate(values[position], errors[position], method)
 
     def _between_bounds(self, times: Array) -> Estimate:

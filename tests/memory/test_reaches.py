@@ -2,10 +2,13 @@ import numpy as np
 import pytest
 from memory_nets import completion, crew, gamma, job, net_of, reaches, unit
 from scipy import special
-from support import NETS, assert_matches
+from support import NETS, assert_honest, assert_matches
 
 import mrspn
 from mrspn.errors import UnsupportedError
+from mrspn.model.net import definition_of
+from mrspn.solvers import pipeline
+from mrspn.solvers.interface import Settings
 
 
 @pytest.mark.parametrize(("shape", "method"), [(1, "uniformization"), (1, "euler"), (0.5, "auto")])
@@ -58,6 +61,13 @@ def test_a_life_that_ends_at_the_level_reaches_it():
     life = {"discrete": {"values": [2, 3, 5], "probabilities": [0.2, 0.3, 0.5]}}
     net = net_of({"up": 1}, {"die": {"in": "up", "delay": life}}, reaches("up", 3))
     assert_matches(mrspn.solve(net, [3])["met"], [0.8], steady=0.8)
+
+
+def test_a_level_at_which_a_fixed_uptime_ends_is_not_passed_off_as_one_half():
+    transitions = {"stop": {"in": "up", "out": "down", "delay": 24}, "start": {"in": "down", "out": "up", "delay": 1}}
+    net = definition_of(net_of({"up": 1, "down": 0}, transitions, reaches("up", 24)))
+    found = pipeline.solve(net, net.measures, np.array([24.5]), Settings(effort=0.5)).answers["met"].transient
+    assert_honest(found.values, found.errors, [1])
 
 
 def test_the_reward_of_a_net_with_memory():
