@@ -35,8 +35,8 @@ def solve_graph(graph: ReducedGraph, measures: Sequence[Measure], times: Array, 
     warnings = warnings_about(graph, process, measures)
     outcome = Outcome({}, process.classification, graph.full.counts, warnings, time_scales(process))
     for stopped, group in by_stopping_set(graph, measures):
-        own = process if stopped is None else process_of(graph, stopped)
-        answers = _answers(graph, own, stopped, group, times, settings, outcome.warnings)
+        built = process if stopped is None else None
+        answers = solve_group(graph, stopped, group, times, settings, outcome.warnings, built)
         outcome.answers.update(zip((measure.name for measure in group), answers, strict=True))
     return outcome
 
@@ -48,20 +48,10 @@ def solve_group(
     times: Array,
     settings: Settings,
     warnings: list[str],
+    process: AnyProcess | None = None,
 ) -> list[Answer]:
-    """One entry of `by_stopping_set`. Only the stopped process is built, so the whole net may be a GSMP."""
-    return _answers(graph, process_of(graph, stopped), stopped, group, times, settings, warnings)
-
-
-def _answers(
-    graph: ReducedGraph,
-    process: AnyProcess,
-    stopped: Array | None,
-    group: Sequence[Measure],
-    times: Array,
-    settings: Settings,
-    warnings: list[str],
-) -> list[Answer]:
+    """One entry of `by_stopping_set`. Only the stopped process is needed, so the whole net may be a GSMP."""
+    process = process or process_of(graph, stopped)
     found = {m: _distribution(graph, process, m, times, settings, warnings) for m in group if m.level is not None}
     if means := [measure for measure in group if measure.level is None]:
         rewards, head_start = rewards_for(graph, process, means, stopped)
