@@ -33,8 +33,8 @@ _PUBLIC = {
     "analyses.sweep": ("Sweep", "sweep"),
     "analyses.sensitivity": ("Sensitivity", "sensitivity"),
     "analyses.optimize": ("Optimum", "optimize"),
-    "output.drawings": ("draw",),
-    "output.report": ("report",),
+    "output.drawings": ("Drawing", "draw"),
+    "output.report": ("Report", "report"),
     "analyses.convert": ("convert",),
 }
 _MODULE_OF = {name: module for module, names in _PUBLIC.items() for name in names}

@@ -31,6 +31,7 @@ _AXIS_OF_KIND = {
     "reaches": "probability of having reached the level",
 }
 _LINES_PER_PANEL = 7
+_SIZE_RATIO = 50
 _STEADY: dict[str, Any] = {"linewidth": 0.9, "linestyle": (0, (1, 2))}
 
 
@@ -107,13 +108,22 @@ def legend_above(figure: Figure, handles: list[Line2D], most_columns: int) -> No
 def result_panels(result: Result, log: bool) -> list[Panel]:
     groups = defaultdict(list)
     for measure in _timed(result):
-        groups[measure.kind, measure.is_probability].append(measure)
+        is_high = measure.is_probability and measure.kind == "value" and bool(np.median(measure.values) > 0.9)
+        groups[measure.kind, measure.is_probability, is_high].append(measure)
     panels = []
-    for measures in groups.values():
+    for measures in (part for group in groups.values() for part in _by_size(group)):
         for start in range(0, len(measures), _LINES_PER_PANEL):
             lines = {measure.name: measure for measure in measures[start : start + _LINES_PER_PANEL]}
             panels.append(Panel(measures[start].name if len(lines) == 1 else "", lines))
     return _with_log_views(panels, log)
+
+
+def _by_size(measures: list[MeasureResult]) -> list[list[MeasureResult]]:
+    """Apart from the others go the curves that would be flat on their axis."""
+    sizes = [np.abs(m.values[np.isfinite(m.values)]).max(initial=0) for m in measures]
+    is_flat = [0 < size < max(sizes) / _SIZE_RATIO for size in sizes]
+    large, small = ([m for m, flat in zip(measures, is_flat, strict=True) if flat == side] for side in (False, True))
+    return [large, *_by_size(small)] if small else [large]
 
 
 def comparison_panels(results: Mapping[str, Result], first: str, log: bool) -> list[Panel]:
