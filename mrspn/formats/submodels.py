@@ -52,4 +52,4 @@ class _Inliner:
 
 def _has_target(node: Node) -> bool:
     """A transition, too, may be called passage, and a place net."""
-    return "to" in map(str.casefold, node.value)
+    return "to" in map(str.casefold, node.entries())

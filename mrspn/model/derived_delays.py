@@ -20,4 +20,4 @@ def read_hazard(node: Node, scope: Scope) -> Delay:
 
 
 def _hazard(formulas: Formulas, tokens: list[float]) -> Distribution:
-    return hazard(formulas(tokens)[0])
+    return hazard(formulas(tokens)[0])  # type: ignore[arg-type]  # a Formula is hashable

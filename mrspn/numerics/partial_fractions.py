@@ -218,7 +218,7 @@ def _settled(before: list[Term], after: list[Term]) -> list[Term] | None:
     """The terms that two precisions agree on, if all others are mere rounding."""
     if len(before) != len(after):
         return None
-    kept, noise = [], []
+    kept, noise = list[Term](), list[Term]()
     for term in after:
         alike = (old for old in before if old.power == term.power)
         old = min(alike, key=lambda old: abs(old.exponent - term.exponent), default=None)

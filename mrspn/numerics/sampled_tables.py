@@ -46,7 +46,8 @@ def sampled_table(function: Sampled, edges: Array, corners: Array) -> SampledTab
 
     The function may be singular just after the `corners`.
     """
-    low, high, kept, largest = edges[:-1], edges[1:], [], 0.0
+    low, high, largest = edges[:-1], edges[1:], 0.0
+    kept: list[tuple[Array, Array, Array]] = []
     for number in range(_ROUNDS):
         report("tabulating", number, _ROUNDS)
         sampled = function(panels.nodes(low, high)[0].ravel())
@@ -55,7 +56,8 @@ def sampled_table(function: Sampled, edges: Array, corners: Array) -> SampledTab
         rest = np.abs(panels.gauss(panels.ORDER)[2][-3:] @ values).sum(axis=1)
         largest = largest if number else sizes.max(axis=0)
         rough = (rest > _ACCURACY * sizes + _FLOOR * largest + noise).any(axis=1) & (high - low > 1e-9 * high)
-        if number == _ROUNDS - 1 or sum(len(part[0]) for part in kept) + len(low) + 2 * rough.sum() > _MAX_PANELS:
+        count = sum(len(part[0]) for part in kept) + len(low)
+        if number == _ROUNDS - 1 or count + 2 * rough.sum() > _MAX_PANELS:
             rest[rough] *= 30  # the coefficients of an unresolved function fall slowly
             rough[:] = False
         kept.append((low[~rough], values[~rough], 2 * (rest + noise)[~rough]))
