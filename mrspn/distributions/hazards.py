@@ -57,6 +57,18 @@ class Hazard(Distribution):
         points = np.union1d(self.switches, super().breakpoints)
         return points[points >= self.support[0]]
 
+    @property
+    def tail_rate(self) -> float:
+        """The limit of the hazard, read off the formula at huge ages; NaN if it has none."""
+        ages = np.array([1.3e30, 1.7e60, 1.9e90])
+        rates = self.rate(ages)
+        if np.isfinite(self.end) or (rates[1:] > 1.2 * rates[:-1]).all():
+            return np.inf
+        if (rates[1:] < rates[:-1] / 1.2).all():
+            return 0.0
+        settled = np.ptp(rates) <= 1e-12 * rates[0] and not np.ptp(self.rate.branches(ages), axis=1).any()
+        return float(rates[-1]) if settled else np.nan
+
     def pdf(self, x: Array) -> Array:
         rates = self.rate(x.clip(min=0))
         if (at_pole := np.isnan(rates) & (x == 0)).any():

@@ -45,8 +45,7 @@ def _lines(axis: Axes, points: Array, curves: Mapping[str, Array], labels: tuple
     axis.set(xlabel=literal(labels[0]), ylabel=labels[1], xlim=(points.min(), points.max()))
     if min(values.min() for values in curves.values()) >= 0:
         axis.set_ylim(bottom=0)
-    if len(curves) > 1:
-        axis.legend(ncols=1 + (len(curves) > 5))
+    axis.legend(ncols=1 + (len(curves) > 5))
 
 
 def _stems(axis: Axes, atoms: Mapping[str, PointMasses], label: str, end: float) -> None:
@@ -103,7 +102,6 @@ def plot_coincidence(result: "Coincidence", path: Target) -> Figure:
     label = with_unit("t", result.submodels[0][0].time_unit)
     with drawing(1, path, None, coincidence_heading(result)) as (figure, axes):
         _lines(axes[0], result.times, curves, (label, "probability that this has happened by t"))
-        axes[0].legend()
     return figure
 
 
@@ -116,7 +114,6 @@ def plot_mission(result: "Mission", path: Target) -> Figure:
         for axis, (name, curve) in zip(axes, result.measures.items(), strict=True):
             _lines(axis, result.times, {name: curve.values}, (label, ""))
             axis.autoscale(axis="y")
-            axis.set_title(literal(name))
             for phase in result.phases[1::2]:
                 axis.axvspan(phase.start, phase.end, color="#000000", alpha=0.06, linewidth=0)
     return figure

@@ -120,3 +120,10 @@ def test_a_fit_with_the_variance_of_an_exponential_needs_no_clock():
 def test_wrong_delays_are_refused(delay, message):
     with pytest.raises(mrspn.InputError, match=f"transitions.end.delay.*{message}"):
         one_delay(delay)
+
+
+@pytest.mark.parametrize(
+    ("rate", "limit"), [("1 if x < 200 else 3", 3), ("x", np.inf), ("2 / (1 + x)", 0), ("1 + (x % 2 < 1)", np.nan)]
+)
+def test_the_tail_rate_is_the_limit_of_the_hazard(rate, limit):
+    assert law_of(hazard=rate).tail_rate == pytest.approx(limit, nan_ok=True)
