@@ -85,6 +85,8 @@ def summarise(
 def _numbers(time: PassageTime, levels: Array, count: int) -> dict[str, tuple[Any, Any]]:
     moments, errors = time.moments(4)
     mean = float(moments[0]), float(errors[0])
+    if np.isnan(mean[0]) and np.isinf(mean[1]):
+        raise UnsupportedError("the passage is too rare to compute with: its mean or its probability is beyond 1e±300")
     moments, errors = time.moments(count) if count > 4 else (moments[:count], errors[:count])
     wanted, position = np.unique(np.append(levels, levels * time.probability[0]), return_inverse=True)
     found = [array[position].reshape(2, -1).tolist() for array in time.quantiles(wanted)]

@@ -91,5 +91,5 @@ def _interpolated(
     if not (near[0] < first and near[-1] > last) or ((corners > times[near[0]]) & (corners <= times[near[-1]])).any():
         return low + share * width, np.inf
     spread = np.abs(np.array([root(near[1:]), root(near[:-1]), root(near[1:-1])]) - share).max()
-    doubt = 10 * spread + 8 * errors[near].max() / (values[last] - values[first])
+    doubt = 10 * spread + 3 * errors[near].max() / (values[last] - values[first])
     return low + share * width, np.inf if np.isnan(doubt) else doubt * width + 4 * EPS * low

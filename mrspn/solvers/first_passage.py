@@ -1,21 +1,24 @@
 """The time until a Markov-regenerative process reaches a set of states."""
 
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 from scipy.sparse import csgraph
 
+from mrspn.errors import UnsupportedError
 from mrspn.kernels.transform import RenewalTransform
 from mrspn.numerics.arrays import EPS, Array
 from mrspn.numerics.lattice import SAME_INSTANT
 from mrspn.numerics.taylor import Series
+from mrspn.solvers import steps
 from mrspn.solvers.flow_rates import flow_atoms, flow_rates, has_atoms
 from mrspn.solvers.generating import GeneratingFunction
-from mrspn.solvers.interface import Estimate, Settings, allowed_error
+from mrspn.solvers.interface import Estimate, Problem, Settings, allowed_error
 from mrspn.solvers.passage_time import Atoms, PassageTime
 from mrspn.solvers.pipeline import over_time
-from mrspn.solvers.sharp import is_near_corners, rough, sharp_over_time, sharper
+from mrspn.solvers.sharp import rough, sharp_over_time, sharper
 from mrspn.statespace.absorption import HIT, Absorption
 from mrspn.statespace.process import Rewards
 
@@ -95,8 +98,11 @@ class FirstPassage(PassageTime):
         series, (rate, doubt) = self.series(0.0, 4), self.decay
         if not 0 < rate < np.inf or not np.isfinite(series.terms).all():
             return None
+        ratios = series.terms[2:4] / series.terms[3:5] / series.unit
+        if abs(ratios[1] - rate) <= doubt:  # then the ratio is the pole too, and may have more digits
+            doubt, rate = min((doubt, rate), (abs(ratios[1] - ratios[0]) + 2 * series.errors[-1] * rate, ratios[1]))
         scaled, ages = series.terms * (rate * series.unit) ** np.arange(5), rate * times
-        noise = 2 * series.errors[-1] + 5 * doubt / rate
+        noise = series.errors[-1] + 4 * doubt / rate
         gaps = np.abs(scaled / scaled[-1] - 1) + noise
         if not gaps[2:].max() < self.settings.tol or not (late := ages > 1e-3).any():
             return None
@@ -139,10 +145,15 @@ class FirstPassage(PassageTime):
         return sharp_over_time(process, rewards, times, self.settings), is_whole
 
     def sketch(self, times: Array) -> Array | None:
-        """Inversion pays for each range of times, and the other methods for the latest time only."""
-        is_discrete = all(period.race.is_discrete for period, _ in self.process.endings)
-        if is_discrete or is_near_corners(self.process, times[0]) or self.asymptote(times) is not None:
+        """Inversion pays for each range of times and for each kink nearby; stepping for the latest time only."""
+        if not self.process.endings or self.asymptote(times) is not None:
             return None
+        with suppress(UnsupportedError):
+            stepping = steps.seconds(
+                Problem(self.process, self._ended, times, self._ended.cumulative, self.settings.tol)
+            )
+            if stepping < 1 + 2000 * self.seconds:
+                return None
         return over_time(self.process, self._ended, self._ended.cumulative, times, rough(self.settings)).values[:, 0]
 
     def distribution(self, times: Array) -> Estimate:

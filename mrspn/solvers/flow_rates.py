@@ -41,7 +41,9 @@ def flow_rates(
     distinct, position = np.unique(times, return_inverse=True)
     problem = Problem(process, instant, distinct, instant.cumulative, settings.tol, effort=_INVERSION_EFFORT)
     best, used = problem.unknown(""), []
-    if len(distinct) and distinct[0] == 0:
+    # A delay of 0 can pass a firing on at once, which the rate at time 0 leaves out.
+    chained = any(0 in ending.finish.points for _, ending in process.endings)
+    if len(distinct) and distinct[0] == 0 and not chained:
         start = over_time(process, instant, instant.cumulative, distinct[:1], settings)
         best.values[0], best.errors[0] = start.values[0], start.errors[0]
 
@@ -50,8 +52,9 @@ def flow_rates(
 
     near = is_near_corners(process, distinct) | _has_jumps(process, rewards)
     near |= near[distinct > 0].any() and not has_atoms(process)  # one pass then serves the later times too
-    for method, suited in ((by_slopes, near), (euler.transient, ~near), (by_slopes, ~near)):
-        rows = np.flatnonzero(~(best.errors <= 2 * problem.wanted(best.values)).all(axis=1) & suited & (distinct > 0))
+    near, far = np.where(distinct > 0, near, chained), ~near & (distinct > 0)
+    for method, suited in ((by_slopes, near), (euler.transient, far), (by_slopes, far)):
+        rows = np.flatnonzero(~(best.errors <= 2 * problem.wanted(best.values)).all(axis=1) & suited)
         try:
             if len(rows) and keep_better(best, rows, (found := method(problem.at(rows))).values, found.errors).any():
                 used.append(found.method)
@@ -94,9 +97,14 @@ def slopes_between(
     smooth_errors: bool = False,
     sharp: Array | bool = True,
 ) -> tuple[Array, Array]:
-    """Slopes at positive times, of totals that are smooth between the sums of `breakpoints`, and wherever not `sharp`."""
-    low, high, radius = np.zeros(len(times)), np.full(len(times), np.inf), times / 3
-    corners = sums_up_to(breakpoints, 1.4 * times.max(), _MAX_CORNERS)
+    """Slopes of totals that are smooth between the sums of `breakpoints`, and wherever not `sharp`."""
+    first = min([*breakpoints[:1], 1 / fastest if fastest else 1.0])  # the radius next to time 0
+    low, high, radius = (
+        np.zeros(len(times)),
+        np.full(len(times), np.inf),
+        np.where(times > first / 100, times / 3, first),
+    )
+    corners = sums_up_to(breakpoints, 1.4 * times.max() + first, _MAX_CORNERS)
     if corners is not None:
         after = np.searchsorted(corners, times * (1 + 4 * SAME_INSTANT), side="right")
         low, high = np.minimum(corners[after - 1], times), np.append(corners, np.inf)[after]

@@ -58,14 +58,16 @@ class GeneratingFunction:
                 sources += system.step(k, visits[n - k]) / unit**k
             visits.append(system.solve(sources))
             terms[n] = sources[HIT] + system.step(0, visits[n])[HIT]
-            if n == 1 and terms[1] > 0:  # time is counted in means, so that high powers of 1e100 do not overflow
-                unit = terms[1] / terms[0]
-                terms[1], visits[1] = terms[0], visits[1] / unit
+            # Time is counted in means, so that the powers of a mean of 1e200 do not overflow.
+            if n == 0:
+                stay, fired = found.kernels.spread(found.weights[:1], visits[0][None])
+                unit = guess if 0 < (guess := stay.sum() / max(terms[0], 1)) < np.inf else unit
+            elif n == 1 and (ratio := terms[1] / terms[0]) > 0:
+                unit, terms[1], visits[1] = unit * ratio, terms[0], visits[1] / ratio
         orders = np.arange(len(terms))
-        missed = np.convolve(found.doubts @ visits[0] / unit**orders, terms)[: len(terms)] / terms
+        missed = np.convolve((found.doubts / unit ** orders[:, None]) @ visits[0], terms)[: len(terms)] / terms
         missed = np.where(terms > 0, missed, 0) / (min(terms[0], 1) if s >= 0 else 1)
         errors = np.where(orders < found.finite_orders, (orders + 1) * system.noise + missed, 0.0)
-        stay, fired = found.kernels.spread(found.weights[:1], visits[0][None])
         lost = self.process.initial[LOST] + found.kernels.next_starts(stay, fired)[0, LOST]
         return Series(terms, float(unit), np.nan_to_num(errors, nan=np.inf), lost - (s * stay.sum() if s else 0.0))
 
@@ -169,7 +171,7 @@ class GeneratingFunction:
             with np.errstate(all="ignore"):
                 system = self._systems.at(s, found)
                 value, doubt = system.margin(), float(found.doubts.max())
-            noise[s] = system.noise + doubt / abs(value)
+            noise[s] = system.noise + (doubt / abs(value) if doubt else 0.0)
             return np.nan if value > 0 and doubt > 1e-3 else value  # short tables can only understate the kernel
 
         low, high = first_sign_change(margin, guess, ceiling, 1e-13 if self._systems.is_direct else 1e-10)

@@ -137,13 +137,10 @@ class NestedPassage(_PartialPassage):
         return over_time(self.process, self._ended, self._ended.cumulative, times, settings)
 
     def density(self, times: Array) -> Estimate:
-        found = Estimate(np.full((len(times), 1), np.nan), np.full((len(times), 1), np.nan), "slopes")
-        if (later := times > 0).any():
-            fastest = self.process.background.outflow.max()
-            values, errors = slopes_between(self.rising, times[later], self._corners, fastest, self.settings.tol)
-            found.values[later, 0] = values[np.arange(len(values)), errors.argmin(axis=1)]
-            found.errors[later, 0] = errors.min(axis=1)
-        return found
+        fastest = self.process.background.outflow.max()
+        values, errors = slopes_between(self.rising, times, self._corners, fastest, self.settings.tol)
+        best = errors.argmin(axis=1)[:, None]
+        return Estimate(np.take_along_axis(values, best, 1), np.take_along_axis(errors, best, 1), "slopes")
 
     def atoms(self, horizon: float) -> Atoms:
         may_jump = (

@@ -106,9 +106,9 @@ class PassageTime(ABC):
         with np.errstate(over="ignore", invalid="ignore"):
             values = scaled * series.unit ** np.arange(1.0, order + 1)
             errors = np.where(np.isinf(scaled), 0.0, values * (series.errors[1:] + series.errors[0] + 8 * EPS))
-        return np.where(np.isinf(values) & np.isfinite(scaled), np.nan, values), np.nan_to_num(
-            errors, nan=np.inf, posinf=np.inf
-        )
+        overflows = np.isinf(values) & np.isfinite(scaled)
+        errors = np.nan_to_num(errors, nan=np.inf, posinf=np.inf)
+        return np.where(overflows, np.nan, values), np.where(overflows, np.nan, errors)
 
     @cached_property
     def sd(self) -> tuple[float, float]:

@@ -94,7 +94,7 @@ class Factorised(TiltedSystem):
             with suppress(TooMuchFill):
                 solve, leaks = self._by_elimination(s, found.weights[0], self._values[0])
                 visits = solve(np.ones(len(self._states)))
-                if not (growth := float(np.abs(visits) @ leaks)) > steps:
+                if (growth := float(np.abs(visits) @ leaks)) < steps:
                     self._solve, self._visits, steps, self._subtracts = solve, visits, growth, False
         self.noise = EPS * (32 if found.kernels.process.endings else 2) * (2 * steps + 4)
 
@@ -128,16 +128,25 @@ class Factorised(TiltedSystem):
         return np.bincount(self._columns, starts[self._rows] * self._values[order], len(starts))
 
     def margin(self) -> float:
-        return _signed(self._visits)
+        if np.isfinite(self._visits.sum()):
+            return _signed(self._visits)
+        # On a long way the tilt makes the visits overflow well before the pole. The signs of the pivots still tell.
+        self.noise, factors = 1e3 * EPS * len(self._states), _factors(self._among(self._values[0]))
+        return 1e-300 if factors and (factors.U.diagonal() > 0).all() else -1e-300
 
 
-def _lu(matrix: Sparse) -> Callable[[Array], Array]:
+def _factors(matrix: Sparse) -> "linalg.SuperLU | None":
     """Pivots stay on the diagonal, which keeps the relative accuracy of small entries however the states are scaled."""
     system = sparse.eye_array(matrix.shape[0], format="csc") - matrix.T
     try:
-        return linalg.splu(system, "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True}).solve
+        return linalg.splu(system, "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True})
     except RuntimeError:  # exactly singular
-        return lambda sources: sources * np.nan
+        return None
+
+
+def _lu(matrix: Sparse) -> Callable[[Array], Array]:
+    factors = _factors(matrix)
+    return factors.solve if factors else lambda sources: sources * np.nan
 
 
 def _by_lu(matrix: Sparse) -> tuple[Callable[[Array], Array], Array, float]:

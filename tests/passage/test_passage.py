@@ -5,7 +5,7 @@ import math
 import mpmath
 import numpy as np
 import pytest
-from scipy import optimize, stats
+from scipy import linalg, optimize, stats
 from support import NETS, assert_honest, run, run_json
 
 import mrspn
@@ -67,6 +67,34 @@ def test_density_beside_point_masses():
     assert_honest(*result.mass, survival * [0, 0, 1, 0, 1])
     assert result.quantiles[0.9] == 2
     assert result.decay_rate == pytest.approx(1 + math.log(2) / 2, rel=1e-12)
+
+
+def test_delays_of_zero_pass_a_firing_on():
+    """Attempts take no time or an exponential one, and half of them succeed. That leaves an exponential, or 0."""
+    delay = {"mixture": [{"probability": 0.5, "delay": 0}, {"probability": 0.5, "delay": EXPONENTIAL}]}
+    result = mrspn.passage(
+        chain(("a", "a", {"probability": 0.5, "delay": delay}), ("a", "z", {"probability": 0.5, "delay": delay})),
+        "z",
+        [0, 1e-6, 1],
+        quantiles=[],
+    )
+    assert result.converged and result.mass.values == pytest.approx([1 / 3, 0, 0])
+    assert_honest(*result.hazard, [2 / 3] * 3)
+
+
+@pytest.mark.parametrize("down", [0.2, 1.6])
+def test_long_birth_death_with_a_drift(down):
+    """A strong drift makes the tilted visits overflow, and one against the passage gives a mean of 1e204."""
+    transitions = {"up": {"out": "level", "rate": 1, "inhibit": {"level": 1000}}, "down": {"in": "level", "rate": down}}
+    result = mrspn.passage(
+        mrspn.Net(places={"level": 0}, transitions=transitions), "level == 1000", quantiles=[0.5], moments=1
+    )
+    mean = sum((1 - down ** (k + 1)) / (1 - down) for k in range(1000))
+    slowest = linalg.eigvalsh_tridiagonal(np.r_[1, np.full(999, 1 + down)], np.full(999, -math.sqrt(down)))[0]
+    assert result.converged
+    assert (result.mean, result.decay_rate) == pytest.approx(
+        (mean, slowest if down < 1 else 1 / mean), rel=1e-10, abs=0
+    )
 
 
 def test_defective_passage():
@@ -190,6 +218,16 @@ def test_overlapping_phase_type_clocks():
     result = mrspn.passage(net, "a + b == 0", [1, 4])
     assert (result.process, result.mean, result.decay_rate) == ("GSMP", pytest.approx(2.75), pytest.approx(1))
     assert_honest(*result.cdf, stats.gamma(2).cdf([1, 4]) ** 2)
+
+
+def test_other_overlapping_clocks_give_what_solve_gives():
+    delays = {"x": {"in": "a", "delay": 1}, "y": {"in": "b", "delay": {"uniform": {"low": 0, "high": 2}}}}
+    result = mrspn.passage(mrspn.Net(places={"a": 1, "b": 1}, transitions=delays), "a + b == 0", [1.5], tol=1e-2)
+    assert_honest(
+        [result.mean, *result.survival.values], [result.errors["mean"], *result.survival.errors], [1.25, 0.25]
+    )
+    assert "only the probability" in result.warnings[0] and "reliability" in str(result)
+    assert result.to_dict()["sd"] is None
 
 
 def test_work_that_resumes():
