@@ -133,7 +133,6 @@ def run_batch(batch: Batch) -> Harvest:
     while run["finished"] < batch.runs and (run["work"] < batch.limit or run["stalled"] > _SUSPICIOUS):
         compiled = bool(run["work"] >= batch.interpreted)
         if compiled and not loop.play.is_loaded:
-            report("loading the simulator, which is compiled on first use", 0)
             with _loading:
                 loop.play(m, random, 0, compiled=True)
         until = int(run["work"] + min(_WORK_PER_CALL, batch.limit + 2 * _SUSPICIOUS)) if compiled else batch.interpreted

@@ -12,6 +12,8 @@ A *shake* is a number of firings for which random odds replace all rates and wei
 can take, but rare paths become common. It takes no time.
 """
 
+import math
+
 import numpy as np
 
 from mrspn.numerics.compiled import helper, lean_loop
@@ -132,7 +134,7 @@ def _pass_time(m: Machine, random: np.random.Generator) -> tuple[int, bool]:
         span = 0.0 if first == NONE else wait if is_due else wait * random.random()
     else:
         run["shaking"] = 0
-        span = min(wait, random.standard_exponential() / total) if total > 0 else wait
+        span = min(wait, -math.log(1.0 - random.random()) / total) if total > 0 else wait
         is_due = span == wait
         if not _advance(m, random, span):
             return NONE, False
