@@ -64,6 +64,8 @@ def summarise(
     approximations = approximate(time, times, curves) if saddlepoint else None
     shortfall = _shortfall(numbers, curves, times, time.settings.tol)
     remarks = [*subject.warnings, *time.remarks, *(_doubts(time, times, approximations) if approximations else ())]
+    if np.isnan(numbers["decay_rate"][1]) and not time.remarks:
+        remarks.append("the decay rate is not given: the far tail of a delay is not known well enough")
     if 0 < atoms.complete_until <= times.max(initial=0):
         remarks.append(f"there are too many point masses to list; they are given before t = {atoms.complete_until:g}")
     if shortfall:

@@ -74,10 +74,11 @@ class Distribution(ABC):
         """
         if np.isfinite(self.support[1]):
             return np.inf
-        stretches = np.diff(self.quantile(np.array([1e-4, 1e-8, 1e-12]), upper=True))
-        if not stretches[1] < 1.15 * stretches[0]:
+        stretches = np.diff(self.quantile(np.array([1e-3, 1e-6, 1e-9, 1e-12]), upper=True))
+        early, late = stretches[1:] / stretches[:-1] - 1  # by how much the hazard falls
+        if late > max(0.15, early / 2):
             return 0.0
-        return float(np.log(1e4) / stretches[1]) if abs(stretches[1] - stretches[0]) < 1e-9 * stretches[0] else np.nan
+        return float(np.log(1e3) / stretches[-1]) if abs(late) < 1e-9 else np.nan
 
     def phases(self) -> tuple[Array, Array] | None:
         """The initial vector and sub-generator, if this is a phase-type distribution."""

@@ -53,7 +53,7 @@ class Extended(Distribution):
 
     @cached_property
     def mesh(self) -> Array:
-        beyond = panels.doubling_edges(self.law.reach, self.far, 1.2) if self.far > self.law.reach else []
+        beyond = panels.doubling_edges(self.law.reach or self.far, self.far, 1.2)
         even = np.arange(1, self.far / self.widest) * self.widest
         return np.unique(np.concatenate([self.law.mesh, beyond, even]))
 

@@ -6,16 +6,18 @@ are made when that matters, and what is still left out is given as a doubt.
 """
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from scipy import sparse, special
 
-from mrspn.distributions.base import NEGLIGIBLE
+from mrspn.distributions.base import NEGLIGIBLE, Distribution
 from mrspn.distributions.race import Race
 from mrspn.distributions.tails import Extended, far_reach
 from mrspn.errors import UnsupportedError
+from mrspn.kernels.flows import DiagonalFlow
 from mrspn.kernels.operators import Kernels
 from mrspn.kernels.period import PeriodKernel
 from mrspn.numerics import panels
@@ -67,12 +69,37 @@ class TiltedKernels:
         except UnsupportedError:  # too large for long tables; the doubts say what that costs
             return found
 
+    def near_abscissa(self, s: float) -> Coefficients:
+        """The weights alone. Where tables fall short, a single delay with no moves beside it has a closed form."""
+        found = self.coefficients(s, 0)
+        weights, doubts = found.weights.copy(), found.doubts.copy()
+        for period, kernel, offset in zip(
+            self.process.periods, found.kernels.periods, found.kernels.offsets, strict=False
+        ):
+            states, laws = period.states, period.race.laws
+            if doubts[0, states.start] > _HARMLESS and len(laws) == 1 and isinstance(kernel.flow, DiagonalFlow):
+                with suppress(UnsupportedError, ZeroDivisionError):
+                    own = _closed_form(laws[0], kernel.flow.rates - s)
+                    weights[0, offset : offset + own.size], doubts[0, states] = own.ravel(), 0
+        return replace(found, weights=weights, doubts=doubts)
+
     def _tables_for(self, top: float, deep: bool) -> "_Tables":
         if (top, deep) not in self._tables:
             if len(self._tables) >= _KEPT_TABLES:
                 del self._tables[next(reversed(self._tables))]
             self._tables[top, deep] = _Tables(self.process, top, deep)
         return self._tables[top, deep]
+
+
+def _closed_form(law: Distribution, shifts: Array) -> Array:
+    """L and F for exit rates less s."""
+    import mpmath
+
+    if not 0 < law.tail_rate < np.inf:
+        raise UnsupportedError("its transform does not continue into the left half-plane")
+    with mpmath.workdps(40):
+        fired = [(law.precise_transform(shift), shift) for shift in map(mpmath.mpf, shifts)]
+        return np.array([((1 - value) / shift, value) for value, shift in fired], dtype=float).T
 
 
 def _is_complete(found: Coefficients) -> bool:

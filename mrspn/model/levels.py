@@ -24,7 +24,9 @@ def read_levels(section: Node, scope: Scope) -> tuple[Level, ...]:
 def _read_level(name: str, node: Node, scope: Scope) -> Level:
     fields = node.fields(["when", "reward", "failed", "cost"], required=["when"])
     failed = "failed" in fields and fields["failed"].truth()
-    reward, cost = (scope.read(fields[key]) if key in fields else constant(0, node.origin) for key in ("reward", "cost"))
+    reward, cost = (
+        scope.read(fields[key]) if key in fields else constant(0, node.origin) for key in ("reward", "cost")
+    )
     if failed and reward.constant != 0:
         raise fields["reward"].error("a failed level ends the process, so it earns no reward; give it a cost")
     if not failed and cost.constant != 0:

@@ -123,7 +123,7 @@ class FirstPassage(PassageTime):
         return Estimate(values, np.nan_to_num(np.column_stack(errors), nan=np.inf, posinf=np.inf), "first-pole")
 
     def _at(self, times: Array) -> tuple[Estimate, bool]:
-        """The two columns of `_ended` and the rate of arrivals, in one pass, and whether that rate is the whole density."""
+        """The two columns of `_ended` and the rate of arrivals, and whether that rate is the whole density."""
         if self._last is None or not np.isin(times, self._last[0]).all():
             shared = self.expected[(self.expected <= 2 * times.max(initial=0)) & (not self.process.endings)]
             grid, self.expected = np.union1d(times, shared), np.empty(0)

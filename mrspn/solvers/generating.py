@@ -116,7 +116,7 @@ class GeneratingFunction:
             ceiling, error = pole, max(pole_error, error * (pole + pole_error >= ceiling))
         if ceiling > 0 and not known.all():  # the answer stands if the tables of the unknown tails reach that far
             reached = np.isfinite(ceiling) and self._kernels.coefficients(ceiling * (1 - 1e-6), 0).doubts.max() < 1e-6
-            return (float(ceiling), float(error)) if reached else (np.nan, np.inf)
+            return (float(ceiling), float(error)) if reached else (np.nan, np.nan)
         return float(ceiling), float(error)
 
     def _abscissa(self, period: Period) -> tuple[float, float]:
@@ -165,7 +165,7 @@ class GeneratingFunction:
         noise: dict[float, float] = {}
 
         def margin(s: float) -> float:
-            found = self._kernels.coefficients(s, 0)
+            found = self._kernels.near_abscissa(s)
             if not np.isfinite(found.weights).all():
                 return np.nan
             with np.errstate(all="ignore"):

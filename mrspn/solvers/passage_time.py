@@ -131,7 +131,7 @@ class PassageTime(ABC):
         return Saddlepoints(self.series, self.decay[0] - self.decay[1] if np.isfinite(self.decay[0]) else self.decay[0])
 
     def quantiles(self, levels: Array) -> tuple[Array, Array]:
-        """The least t with Pr(T <= t) >= level; infinite for a level that the probability of passage does not exceed."""
+        """The least t with Pr(T <= t) >= level; infinite unless the probability of passage exceeds the level."""
         values, errors = np.full(len(levels), np.inf), np.zeros(len(levels))
         chance, doubt = self.probability
         wanted = np.flatnonzero(levels < chance - doubt)

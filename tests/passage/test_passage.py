@@ -164,6 +164,25 @@ def test_pole_close_to_the_end_of_a_delays_generating_function(again):
     )
 
 
+@pytest.mark.parametrize(
+    ("delay", "decay"),
+    [({"gamma": {"shape": 1.5, "rate": 3}}, 3 * (1 - 1e-4)), ({"inverse_gaussian": {"mean": 1, "shape": 1}}, 0.5)],
+)
+def test_decay_rate_of_a_rare_retry(delay, decay):
+    """The pole lies beyond all tables, or there is none before the delay's own branch point."""
+    net = chain(
+        ("a", "a", {"probability": 1e-6, "delay": delay}), ("a", "z", {"probability": 1 - 1e-6, "delay": delay})
+    )
+    result = mrspn.passage(net, "z", quantiles=[])
+    assert result.converged
+    assert_honest(result.decay_rate, result.errors["decay_rate"], decay)
+
+
+def test_an_unknown_tail_gives_no_decay_rate():
+    result = mrspn.passage(one_delay(stats.rayleigh()), "z", quantiles=[])
+    assert result.converged and math.isnan(result.decay_rate) and "not known" in result.warnings[0]
+
+
 def test_a_slow_last_delay_sets_the_decay_rate():
     net = chain(
         ("a", "b", {"rate": 5}),
@@ -199,7 +218,8 @@ def test_start_and_return():
     net = mrspn.Net(
         places={"up": 1, "down": 0, "day": 1, "night": 0},
         transitions={"fail": {"in": "up", "out": "down", "rate": 0.1}, "mend": {"in": "down", "out": "up", "delay": 2},
-                     "dusk": {"in": "day", "out": "night", "rate": 1}, "dawn": {"in": "night", "out": "day", "rate": 1}},
+                     "dusk": {"in": "day", "out": "night", "rate": 1},
+                     "dawn": {"in": "night", "out": "day", "rate": 1}},
     )  # fmt: skip
     assert mrspn.passage(net, "up", first_return=True).mean == pytest.approx(12)  # dusk and dawn are no returns
     assert mrspn.passage(net, "down", first_return=True).mean == pytest.approx(12)
@@ -276,8 +296,8 @@ def test_modules_with_point_masses_have_honest_errors():
 
 def test_command(tmp_path):
     path = tmp_path / "passage.svg"
-    found = run_json("passage", NETS / "butler_pumps.yaml", "--to", "failed", "--from", "last_pump", "--saddlepoint", "--times", "2",
-                     "--quantiles", "0.5", "--moments", "6", "--plot", path)  # fmt: skip
+    found = run_json("passage", NETS / "butler_pumps.yaml", "--to", "failed", "--from", "last_pump", "--saddlepoint",
+                     "--times", "2", "--quantiles", "0.5", "--moments", "6", "--plot", path)  # fmt: skip
     assert found["moments"] == pytest.approx([1, 2, 6, 24, 120, 720])
     assert found["quantiles"] == {"0.5": pytest.approx(math.log(2))}
     assert found["survival"]["values"] == found["density"]["values"] == pytest.approx([math.exp(-2)])
