@@ -161,8 +161,8 @@ def test_matrix_transform(name):
 @each_case
 def test_phases_give_the_same_law(name):
     law, other, _ = CASES[name]
-    expected = {"exponential", "erlang", "narrow gamma", "hyperexponential", "hypoexponential", "equal stages", "coxian",
-                "loop of phases", "sum of two rates"}  # fmt: skip
+    expected = {"exponential", "erlang", "narrow gamma", "hyperexponential", "hypoexponential", "equal stages",
+                "coxian", "loop of phases", "sum of two rates"}  # fmt: skip
     assert (law.phases() is not None) == (name in expected)
     if name in expected:
         initial, generator = law.phases()
@@ -232,9 +232,9 @@ def read(written):
 
 @pytest.mark.parametrize(
     "frozen",
-    [stats.expon(1, 2), stats.gamma(a=2.5, scale=3), stats.erlang(2), stats.weibull_min(1.5, scale=2), stats.uniform(1, 2),
+    [stats.expon(1, 2), stats.gamma(a=2.5, scale=3), stats.erlang(2), stats.weibull_min(1.5, scale=2),
      stats.pareto(3, scale=2), stats.lognorm(0.5, scale=3), stats.invgauss(0.5, scale=4), stats.triang(0.3, 1, 2),
-     stats.truncnorm(-1, 2, loc=3, scale=2), stats.binom(4, 0.3, loc=1)],
+     stats.uniform(1, 2), stats.truncnorm(-1, 2, loc=3, scale=2), stats.binom(4, 0.3, loc=1)],
     ids=lambda frozen: frozen.dist.name,
 )  # fmt: skip
 def test_scipy_families_become_built_in_ones(frozen):
