@@ -1,7 +1,9 @@
 """The models of Sjogren (2015) and of Malaiya and Su (1982), against values that two other methods agree on."""
 
+import re
+
 import pytest
-from support import assert_matches
+from support import NETS, assert_matches
 
 import mrspn
 from mrspn.model.net import definition_of
@@ -93,3 +95,8 @@ def test_state_probabilities(name, parameters, measure, times, values, steady):
 def test_moments_of_the_delays(name, transition, mean, variance):
     law = definition_of(mrspn.example(name)).transitions[transition].delay.fixed
     assert (law.mean, law.moment(2) - law.mean**2) == pytest.approx((mean, variance), rel=1e-10)
+
+
+def test_the_index_names_every_net():
+    index = (NETS / "README.md").read_text()
+    assert set(re.findall(r"`(\w+)`[, ]", index)) >= {path.stem for path in NETS.glob("*.yaml")}
