@@ -147,4 +147,4 @@ def _sum_outwards(term: Callable[[float], float], start: float, step: float) -> 
         limits.append(partial + value * ratio / (1 - ratio) if ratio < 1 else np.nan)
         if abs(limits[-1] - limits[-2]) + abs(limits[-2] - limits[-3]) < 3e-9:
             return limits[-1]
-    return limits[-1] if abs(limits[-1] - limits[-2]) < 1e-4 else np.nan
+    return limits[-1] if np.fmin(abs(limits[-1] - limits[-2]), limits[-1] - partial) < 1e-4 else np.nan
