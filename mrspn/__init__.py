@@ -21,6 +21,7 @@ _PUBLIC = {
     "analyses.compare": ("Comparison", "compare"),
     "analyses.inspect": ("Inspection", "inspect"),
     "analyses.kernels": ("KernelValues", "kernels"),
+    "analyses.kernel_formulas": ("KernelFormulas",),
     "analyses.markings": ("MarkingProbabilities", "marking_probabilities", "reachability_graph"),
     "analyses.passage": ("Passage", "passage"),
     "analyses.passage_modules": ("PassageModule",),
@@ -35,7 +36,7 @@ _PUBLIC = {
     "analyses.optimize": ("Optimum", "optimize"),
     "output.drawings": ("Drawing", "draw"),
     "output.report": ("Report", "report"),
-    "analyses.convert": ("convert",),
+    "analyses.convert": ("Conversion", "convert"),
 }
 _MODULE_OF = {name: module for module, names in _PUBLIC.items() for name in names}
 __all__ = sorted(_MODULE_OF)

@@ -68,9 +68,8 @@ def _extrapolated(problem: Problem) -> tuple[Array, Array]:
             ratio = np.minimum(changes[2] / np.maximum(changes[1], 1e-300), 0.8)
             truncation = np.max([2 * changes[2] / (1 - ratio), changes[1] / 16, changes[0] / 1024], axis=0) + roughness
             values, errors = limits[-1], truncation + noise
-            if ((errors <= problem.wanted(values)) | (truncation < noise)).all() or (
-                errors < problem.allowed(values) / 100
-            ).all():
+            is_enough = (errors <= problem.wanted(values)) | (errors < problem.allowed(values) / 100)
+            if (is_enough | (truncation < noise)).all():
                 break
         step /= 2
     if len(levels) < 4:
@@ -91,7 +90,7 @@ def _first_step(problem: Problem, lattice: Fraction) -> float:
     widest = min(horizon / 4, *spreads, 8 / (process.outflow.max() + 1e-300))
     widest = min(widest, float(lattice) or widest)
     with_times = common_step([float(lattice), *problem.times])
-    base = float(with_times if with_times > widest / 16 or horizon / with_times < 300 else lattice / _STENCIL) or widest
+    base = float(with_times if with_times > min(widest / 16, horizon / 300) else lattice / _STENCIL) or widest
     return base / math.ceil(base / widest - 1e-9)
 
 
@@ -129,7 +128,8 @@ def on_grid(problem: Problem, kernels: Kernels, system: RenewalSystem, step: flo
         noise += (error[:, None] + 16 * EPS).T[0] @ np.abs(right[part]) * 2 / length
     right, jumps = (fft.irfft(values, length, axis=0)[: count + 1] / damping for values in (right, jumps))
     growth = np.exp(_DAMPING * problem.times / (length * step))[:, None]
-    return right, right - jumps, 2 * growth * noise + 20 * math.exp(-_DAMPING) * np.abs(right).max(axis=0)
+    wrapped = 2 * math.exp(-_DAMPING) * (rewards.scale(problem.times + length * step) + 5 * np.abs(right).max(axis=0))
+    return right, right - jumps, 2 * growth * noise + wrapped
 
 
 def _interpolate(right: Array, left: Array, step: float, cell: int, times: Array) -> tuple[Array, Array]:
