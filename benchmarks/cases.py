@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import references
-from references import first_station_busy, fixed_service, lognormal_service, queue_length, uniform_service
+from references import first_station_busy, lognormal_service, queue_length, uniform_service
 
 Check = Callable[[Any], float]  # from the output, read as JSON, to the true error
 FIRINGS = 1e8
@@ -66,14 +66,19 @@ def kanban(name: str, net: str, cards: int, *limits: Limit, quick: bool = False)
     return Case(name, mrspn(f"solve nets/{net}.yaml --set N={cards}"), check, limits, quick)
 
 
-def queue(name: str, net: str, size: int, service: references.Transform, share: float) -> Case:
+def queue(name: str, net: str, size: int, check: Check, share: float) -> Case:
     command = mrspn(f"solve {net}.yaml --set K={size} --times 0:100:0.5")
-    return Case(name, command, queue_curve(service, 50, 100), (Limit(share, U),), quick=True)
+    return Case(name, command, check, (Limit(share, U),), quick=True)
 
 
 def network(name: str, net: str, demands: list[float], jobs: int) -> Case:
     command = mrspn(f"solve benchmarks/nets/{net}.yaml --set N={jobs}")
     return Case(name, command, steady("busy1", first_station_busy(demands, jobs)))
+
+
+def _fixed_queue(output: Any) -> float:
+    """The far end of the queue is out of reach, so its size does not matter."""
+    return max(abs(value(output, "length", t) - exact) for t, exact in references.curve("md1k-10000", "length"))
 
 
 def _steady_balance(output: Any) -> float:
@@ -154,9 +159,15 @@ CASES = [
         (Limit(1 / 3, U),),
         True,
     ),
-    queue("M/D/1/1000, 201 points", "nets/md1k", 1000, fixed_service, 0.5),
-    queue("M/U/1/200, 201 points", "nets/mu1k", 200, uniform_service, 1),
-    queue("lognormal queue, K = 200, 201 points", "benchmarks/nets/lognormal_queue", 200, lognormal_service, 1),
+    queue("M/D/1/1000, 201 points", "nets/md1k", 1000, _fixed_queue, 0.5),
+    queue("M/U/1/200, 201 points", "nets/mu1k", 200, queue_curve(uniform_service, 50, 100), 1),
+    queue(
+        "lognormal queue, K = 200, 201 points",
+        "benchmarks/nets/lognormal_queue",
+        200,
+        queue_curve(lognormal_service, 50, 100),
+        1,
+    ),
     Case(
         "M/D/1/10, 1e8 simulated firings",
         mrspn(f"solve nets/md1k.yaml --method simulation --budget {FIRINGS} --jobs 1"),

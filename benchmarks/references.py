@@ -16,6 +16,11 @@ def recorded(case: str, measure: str) -> float:
     return _RECORDED[case]["measures"][measure]["steady"]
 
 
+def curve(case: str, measure: str) -> list[tuple[float, float]]:
+    """Times and values, from the same source."""
+    return list(zip(_RECORDED[case]["times"], _RECORDED[case]["measures"][measure]["values"], strict=True))
+
+
 def first_station_busy(demands: Sequence[float], jobs: int) -> float:
     """In a closed network of single servers, by mean value analysis (Reiser and Lavenberg 1980)."""
     lengths, throughput = np.zeros(len(demands)), 0.0
@@ -24,10 +29,6 @@ def first_station_busy(demands: Sequence[float], jobs: int) -> float:
         throughput = present / stays.sum()
         lengths = throughput * stays
     return float(throughput * demands[0])
-
-
-def fixed_service(s: np.ndarray) -> np.ndarray:
-    return np.exp(-s)
 
 
 def uniform_service(s: np.ndarray) -> np.ndarray:

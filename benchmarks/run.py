@@ -23,6 +23,7 @@ _WARM_UP = [  # between them they compile every loop that the cases use
     "solve benchmarks/nets/triangle.yaml --set N=300",
     "solve benchmarks/nets/unbounded.yaml",
     "solve nets/md1k.yaml --method simulation --budget 1e6 --jobs 1",
+    "solve nets/md1k.yaml --set K=10000",
     "solve nets/parallel.yaml",
 ]
 

@@ -83,10 +83,18 @@ class Kernels:
 
     def matrices(self, weights: Array) -> tuple[Sparse, Sparse]:
         """K and L for one row of weights, as square matrices on the states."""
-        jumps, stays = [], []
+        parts = zip(self.periods, self.split(weights[None]), strict=True)
+        stays = [period.flow.matrices(own[0, :1])[0] for period, own in parts]
+        return self.jumps(weights), sparse.block_diag(stays, format="csr")
+
+    def jumps(self, weights: Array) -> Sparse:
+        """K alone."""
+        blocks = []
         for period, own in zip(self.periods, self.split(weights[None]), strict=True):
-            stay, *fired = period.flow.matrices(own[0])
-            branches = (matrix @ ending.branching for matrix, ending in zip(fired, period.period.endings, strict=True))
-            jumps.append(sum(branches, stay @ self.process.exits[period.period.states]))
-            stays.append(stay)
-        return sparse.vstack(jumps, format="csr"), sparse.block_diag(stays, format="csr")
+            targets = [self.process.exits[period.period.states], *(end.branching for end in period.period.endings)]
+            used = [part for part, target in enumerate(targets) if target.nnz] or [0]
+            products = [
+                flow @ targets[part] for part, flow in zip(used, period.flow.matrices(own[0, used]), strict=True)
+            ]
+            blocks.append(sum(products[1:], products[0]))
+        return sparse.vstack(blocks, format="csr")

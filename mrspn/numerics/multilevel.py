@@ -130,7 +130,7 @@ class Multilevel:
             grouping = _paired(chain, np.zeros(chain.size))
             totals, shares = grouping.restrict(chain, x)
             if grouping.coarse.size > 100:  # pairs of pairs make a cycle cheaper
-                # No sweep will see the pairs themselves, so one that is seldom left must not vanish into a larger group.
+                # No sweep will see the pairs, so one that is seldom left must not vanish into a larger group.
                 again = _paired(grouping.coarse, _SELDOM * np.bincount(grouping.group, shares / chain.stay))
                 totals = again.restrict(grouping.coarse, totals)[0]
                 arc_of = np.append(again.arc_of, again.arc_of.dtype.type(-1))[grouping.arc_of]

@@ -1,6 +1,6 @@
 """The stationary vector of a large irreducible chain: by sweeps where they are quick, and else by aggregation."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -14,21 +14,43 @@ _MANY_ARCS = 1_000_000
 _SWEEPS = 4
 _OVERSHOOT = 1.15  # saves a third of the sweeps where most moves can be undone, and diverges on one-way cycles
 
-# A problem that is solved by way of the chain: it turns a step on the chain into one on its own unknowns.
-Lift = Callable[[Step], Step]
+
+class Problem:
+    """The chain itself. A subclass may have other unknowns, and use the chain as a means to find them."""
+
+    def __init__(self, chain: Chain) -> None:
+        self.chain, self.size = chain, chain.size
+
+    def step(self, improve: Step) -> Step:
+        """A step on the unknowns, made from a step on the chain."""
+        return improve
+
+    def balance(self, x: Array) -> Array:
+        """The non-negative linear map that leaves the solution as it is."""
+        return self.chain.incoming @ x * self.chain.stay
 
 
-def stationary(chain: Chain, start: Array, goal: Goal, lift: Lift = lambda step: step) -> Solution:
+def stationary(problem: Problem, goal: Goal) -> Solution:
     """The first solution that meets the goal, or else the best. Each method goes on from where the last one stopped."""
-    attempts = []
-    for step, patience in _methods(chain):
-        attempts.append(fixed_point(lift(step), start, goal, patience, has_floor=not isinstance(step, Multilevel)))
-        start = attempts[-1].values
-        if isinstance(step, Multilevel) and step.is_cut_by_underflow():
-            return replace(attempts[-1], error=np.inf, is_enough=False)
+    attempts, start = [], np.ones(problem.size)
+    for improve, patience in _methods(problem.chain):
+        found = fixed_point(problem.step(improve), start, goal, patience, not isinstance(improve, Multilevel))
+        unknown = replace(found, error=np.inf, is_enough=False)
+        if isinstance(improve, Multilevel) and improve.is_cut_by_underflow():
+            return unknown
+        attempts.append(found if np.isfinite(found.error) and _is_in_balance(problem, found) else unknown)
         if attempts[-1].is_enough:
             break
+        start = found.values
     return min(reversed(attempts), key=lambda attempt: (not attempt.is_enough, attempt.error))
+
+
+def _is_in_balance(problem: Problem, found: Solution) -> bool:
+    """Whether the equations hold as well as the errors imply. Overshooting sweeps can grow a vector that is no solution
+    without changing its shape, and both runs then agree on it."""
+    errors = found.errors
+    excess = np.abs(problem.balance(found.values) - found.values) - 2 * errors
+    return bool((excess <= 0).all() or (excess <= problem.balance(errors)).all())
 
 
 def _methods(chain: Chain) -> Iterator[tuple[Step, int]]:

@@ -10,6 +10,7 @@ from mrspn.distributions.base import NEGLIGIBLE
 from mrspn.kernels.operators import Kernels
 from mrspn.kernels.period import PeriodKernel
 from mrspn.numerics.arrays import EPS, Array, Sparse
+from mrspn.numerics.band_elimination import solve_in_band
 from mrspn.numerics.elimination import Elimination
 from mrspn.numerics.matrices import submatrix
 from mrspn.statespace.process import Process
@@ -55,7 +56,7 @@ class EmbeddedChain:
             return self.process.exits
         if self.process.size <= _DENSE_STATES:
             return sparse.csr_array(self._kernels.step(self._weights, np.eye(self.process.size)))
-        return self._kernels.matrices(self._weights[0])[0]
+        return self._kernels.jumps(self._weights[0])
 
     @cached_property
     def outflow(self) -> Array:
@@ -71,20 +72,22 @@ class EmbeddedChain:
         # Starts from everywhere and from one state agree unless underflow or truncation has cut a class in two.
         starts = np.zeros((2, len(which)))
         starts[0], starts[1, first] = 1, 1
-        found = self._system(members, budget).solve_left(starts)
+        found = self._solve(members, starts, budget)
         found /= np.array([np.bincount(which, row, len(labels)) for row in found])[:, which]
         disagreement = float((np.abs(found[0] - found[1]) / np.maximum(found.max(axis=0), 1e-40)).max())
         return self._visits(members, found[1], disagreement, np.abs(found[0] - found[1]) + _DROWNED)
 
     def until_absorbed(self, members: Array, budget: float = np.inf) -> Visits:
         """The expected visits to `members`, the regeneration states outside the closed classes."""
-        counts = self._system(members, budget).solve_left(self.process.initial[None, members])[0]
+        counts = self._solve(members, self.process.initial[None, members], budget)[0]
         lost = float(counts @ self.outflow[members]) * (_LEAK + self.truncation)
         return self._visits(members, counts, 2 * lost, 0.0)
 
-    def _system(self, members: Array, budget: float) -> Elimination:
-        leak = _LEAK * self.outflow + self.matrix @ (~members * 1.0)
-        return Elimination(submatrix(self.matrix, members, members), leak[members], budget)
+    def _solve(self, members: Array, starts: Array, budget: float) -> Array:
+        leak = (_LEAK * self.outflow + self.matrix @ (~members * 1.0))[members]
+        rates = self.matrix if members.all() else submatrix(self.matrix, members, members)
+        found = solve_in_band(rates, leak, starts, np.argsort(self.process.marking_of[members], kind="stable"))
+        return Elimination(rates, leak, budget).solve_left(starts) if found is None else found
 
     def _visits(self, members: Array, found: Array, relative: float, absolute: Array | float) -> Visits:
         """Rounding costs each entry at most a few units for each state that matters (O'Cinneide 1993)."""

@@ -15,7 +15,7 @@ from mrspn.numerics.arrays import Array, Sparse, row_of_each_entry
 from mrspn.numerics.graphs import reachable
 from mrspn.numerics.iteration import TINY, Goal, Solution, Step
 from mrspn.numerics.matrices import submatrix
-from mrspn.numerics.stationary import stationary
+from mrspn.numerics.stationary import Problem, stationary
 from mrspn.numerics.sweeps import Chain
 from mrspn.solvers.embedded import EmbeddedChain, Visits
 from mrspn.solvers.interface import RARE_DIGITS, wanted_error
@@ -117,19 +117,17 @@ def _restarting(process: Process, transient: Array, rate: float) -> Process:
 def _solve(chain: EmbeddedChain, goal: Goal) -> Solution:
     """The visits to the regeneration states of an irreducible process."""
     process = chain.process
-    start = np.ones(process.is_entry.sum())
     if process.inner.nnz:
-        mimic = _MimickingChain(chain)
-        return stationary(mimic.chain, start, goal, mimic.lift)
+        return stationary(_MimickingChain(chain), goal)
     if not process.endings:
-        return stationary(Chain(process.backwards, process.outflow), start, goal)
+        return stationary(Problem(Chain(process.backwards, process.outflow)), goal)
     incoming = submatrix(chain.matrix, process.is_entry, process.is_entry).T.tocsr()
     incoming.data[incoming.indices == row_of_each_entry(incoming.indptr)] = 0
     incoming.eliminate_zeros()
-    return stationary(Chain(incoming), start, goal)
+    return stationary(Problem(Chain(incoming)), goal)
 
 
-class _MimickingChain:
+class _MimickingChain(Problem):
     """A CTMC on the states in which each clock fires at its mean rate: its firings in a state over the time there.
 
     With the true rates it has the steady state of the process. They are found by turns: visits give times and firings,
@@ -147,26 +145,31 @@ class _MimickingChain:
         causes.eliminate_zeros()
         self._firings = np.flatnonzero(causes.indices >= 2 * process.size)
         self._chances, self._clocks = causes.data[self._firings], causes.indices[self._firings] - 2 * process.size
-        self.chain = Chain(
-            sparse.csr_array((causes.data, state_of[causes.indices], causes.indptr), (process.size,) * 2)
-        )
+        incoming = sparse.csr_array((causes.data, state_of[causes.indices], causes.indptr), (process.size,) * 2)
+        self.chain, self.size = Chain(incoming), len(self._entries)
         self._shortest = 1e-30 / float(process.outflow.max())  # the time that a delay of 0 is given
 
-    def lift(self, improve: Step) -> Step:
+    def step(self, improve: Step) -> Step:
         def step(visits: Array) -> Array:
-            embedded = self._embedded
-            stay, fired = embedded.spread(_placed(visits, self._entries, self.chain.size)[None])
-            x = np.maximum(stay[0], TINY)
-            for span, counts in zip(self._spans, fired, strict=True):
+            stay, fired = self._spread(visits)
+            x, endings = np.maximum(stay[0], TINY), list(zip(self._spans, fired, strict=True))
+            for span, counts in endings:
                 x[span] = np.maximum(x[span], self._shortest * counts[0])
-            rates = [np.maximum(counts[0] / x[span], 1e-100) for span, counts in zip(self._spans, fired, strict=True)]
+            rates = [np.maximum(counts[0] / x[span], 1e-100) for span, counts in endings]
             self.chain.incoming.data[self._firings] = self._chances * np.concatenate(rates)[self._clocks]
             self.chain.update()
             for _ in range(_INNER_STEPS):
                 x = improve(x)
-            starts = embedded.next_starts(
-                x[None], [(x[span] * own)[None] for span, own in zip(self._spans, rates, strict=True)]
-            )
-            return np.maximum(starts[0, self._entries] / embedded.outflow[self._entries], TINY)
+            fired = [(x[span] * own)[None] for span, own in zip(self._spans, rates, strict=True)]
+            return np.maximum(self._visits(x[None], fired), TINY)
 
         return step
+
+    def balance(self, x: Array) -> Array:
+        return self._visits(*self._spread(x))
+
+    def _spread(self, visits: Array) -> tuple[Array, list[Array]]:
+        return self._embedded.spread(_placed(visits, self._entries, self.chain.size)[None])
+
+    def _visits(self, stay: Array, fired: list[Array]) -> Array:
+        return self._embedded.next_starts(stay, fired)[0, self._entries] / self._embedded.outflow[self._entries]

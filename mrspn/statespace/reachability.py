@@ -21,7 +21,7 @@ from mrspn.statespace.search import CULPRIT, EXPANDED, FOUND, HASHED, Store
 MAX_MARKINGS = 20_000_000
 _MAX_PLACE_BITS = 54
 # Interpreting this many place and transition visits takes about as long as loading the compiled loop.
-_INTERPRETED_WORK = 150_000
+_INTERPRETED_WORK = 200_000
 _MARKINGS_PER_CALL = 200_000  # between two calls, progress is reported and Ctrl-C is heard
 _FIRST_GROWTH_CHECK = 20_000
 _BYTES_PER_MARKING = 100  # that the search may use on average; it stops wide nets before they fill the memory
@@ -80,7 +80,7 @@ def _search(net: Definition, rules: Rules, max_markings: int) -> ReachabilityGra
     layout = _first_layout(net)
     tables = search.packing_of(rules, layout), search.scratch_for(rules, layout)
     store = _first_store(net, layout)
-    interpreted = _INTERPRETED_WORK // (len(net.places) + 3 * len(net.transitions) + len(rules.bytecode.codes))
+    interpreted = _INTERPRETED_WORK // (40 + len(net.places) + 3 * len(net.transitions) + len(rules.bytecode.codes))
     next_check = _FIRST_GROWTH_CHECK
     while (done := int(store.counts[EXPANDED])) < store.counts[FOUND]:  # ends with max_markings at the latest
         compiled = done >= interpreted

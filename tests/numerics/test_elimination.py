@@ -4,6 +4,7 @@ import pytest
 from scipy import sparse
 
 from mrspn.numerics import graphs
+from mrspn.numerics.band_elimination import solve_in_band
 from mrspn.numerics.elimination import Elimination, TooMuchFill, fundamental
 from mrspn.numerics.matrices import submatrix, summed
 
@@ -41,6 +42,16 @@ def test_a_mean_time_of_1e150_along_a_thin_chain():
     rates = sparse.diags_array([np.ones(size - 1), np.full(size - 1, 2.0)], offsets=[1, -1], format="csr")
     times = Elimination(rates, np.eye(size)[-1]).solve_left(np.eye(size)[:1])
     assert times.sum() == pytest.approx(2.0 ** (size + 1) - 2 - size, rel=1e-13)
+
+
+def test_elimination_in_a_band_agrees_with_that_in_rounds():
+    size, random = 5000, np.random.default_rng(6)
+    offsets, order = [-2, -1, 0, 1, 4], random.permutation(size)
+    rates = sparse.diags_array([random.random(size - abs(k)) for k in offsets], offsets=offsets, format="csr")
+    rates, leak, sources = rates[order][:, order], 1e-30 * random.random(size), random.random((2, size))
+    found = solve_in_band(rates, leak, sources, np.argsort(order))
+    np.testing.assert_allclose(found, Elimination(rates, leak).solve_left(sources), rtol=1e-11)
+    assert solve_in_band(rates, leak, sources, np.arange(size)) is None
 
 
 def test_elimination_keeps_to_its_budget():

@@ -13,7 +13,7 @@ from mrspn.kernels.assembly import assemble_kernel
 from mrspn.kernels.banded import BandedSystem
 from mrspn.kernels.operators import Kernels
 from mrspn.model.net import definition_of
-from mrspn.numerics import uniformized
+from mrspn.numerics import stationary, uniformized
 from mrspn.solvers import steady, uniformization
 from mrspn.statespace.periods import build_process
 from mrspn.statespace.reachability import explore
@@ -76,7 +76,7 @@ def test_rare_events_in_a_large_net_keep_six_digits():
 
 
 def test_large_closed_classes_are_weighed_by_a_rare_choice():
-    """Twelve parts flip. Once, while the first is down, one of two modes sets in, which differ in their failure rate."""
+    """Twelve parts flip. Once, while the first is down, one of two failure rates sets in for good."""
     transitions = {f"mend{k}": {"in": f"d{k}", "rate": 1} for k in range(12)}
     transitions |= {f"fail{k}": {"out": f"d{k}", "inhibit": f"d{k}", "rate": "1 + 2 * bad"} for k in range(12)}
     transitions["spoil"] = {"in": "new", "out": "bad", "guard": "d0", "rate": 1e-12}
@@ -106,6 +106,20 @@ def test_a_large_net_with_a_clock(resets):
     else:
         assert_matches(result["ticks"], steady=4)
         assert_matches(result["first"], steady=0.5 + math.expm1(-0.5))
+
+
+@pytest.mark.parametrize(("stations", "jobs"), [(20, 3), (12, 4), (6, 8)])
+def test_overshooting_sweeps_on_a_one_way_ring(stations, jobs, monkeypatch):
+    """They diverge here, in some cases towards a steady shape. Mean value analysis gives the exact answer."""
+    monkeypatch.setattr(stationary, "_methods", lambda chain: [(stationary._sweeps(chain, w), 50) for w in (1.3, 1)])
+    rates = 1 + np.arange(stations) % 5 / 4
+    moves = {f"t{k}": {"in": f"s{k}", "out": f"s{(k + 1) % stations}", "rate": rates[k]} for k in range(stations)}
+    places = {f"s{k}": jobs * (k == 0) for k in range(stations)}
+    lengths = np.zeros(stations)
+    for present in range(1, jobs + 1):
+        lengths = present * (1 + lengths) / rates / ((1 + lengths) / rates).sum()
+    net = mrspn.Net(places=places, transitions=moves, measures={"length": "s0"})
+    assert_matches(iterated(net)["length"], steady=lengths[0])
 
 
 def test_a_long_queue_meets_the_tolerance():
