@@ -188,7 +188,7 @@ GROWTH = [
         ("markings: M/D/1/K, K = 100,000", "nets/md1k.yaml --set K={}", 100_000, 1_000_000),
         ("markings: M/U/1/K, K = 200, 201 points", "nets/mu1k.yaml --times 0:100:0.5 --set K={}", 200, 2000),
         ("markings: triangle, 100,000", "benchmarks/nets/triangle.yaml --set N={}", 446, 1413),
-        ("markings: dispatcher, 230,000", "benchmarks/nets/dispatch.yaml --set N={}", 30, 55),
+        ("markings: dispatcher, 210,000", "benchmarks/nets/dispatch.yaml --set N={}", 30, 55),
         ("horizon: Kanban N = 3, t = 100", "nets/kanban.yaml --times {}", 100, 1000),
         ("horizon: M/D/1/100, t = 100", "nets/md1k.yaml --set K=100 --times {}", 100, 1000),
         ("grid: parallel.yaml, 5,000 points", "nets/parallel.yaml --times 0:50:{}", 0.01, 0.001),

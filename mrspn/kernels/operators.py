@@ -14,6 +14,8 @@ from mrspn.kernels.period import PeriodKernel
 from mrspn.numerics.arrays import Array, Sparse, starts_of
 from mrspn.statespace.process import Process, Rewards
 
+DENSE_STATES = 60  # up to here a dense product is quicker than the call of a sparse one
+
 
 class Kernels:
     def __init__(
@@ -69,10 +71,17 @@ class Kernels:
         return stay, fired
 
     def next_starts(self, stay: Array, fired: list[Array]) -> Array:
-        result = stay @ self.process.exits
-        for counts, (_, ending) in zip(fired, self.process.endings, strict=True):
-            result += counts @ ending.branching
+        exits, *branchings = self._targets
+        result = stay @ exits
+        for counts, branching in zip(fired, branchings, strict=True):
+            result += counts @ branching
         return result
+
+    @cached_property
+    def _targets(self) -> list[Array | Sparse]:
+        """B, and each D_e."""
+        targets = [self.process.exits, *(ending.branching for _, ending in self.process.endings)]
+        return [target.toarray() for target in targets] if self.process.size <= DENSE_STATES else targets
 
     def step(self, weights: Array, starts: Array) -> Array:
         """`starts` K."""

@@ -7,6 +7,7 @@ import numpy as np
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_LATEST_NUMBA = (0, 68)  # with which `inlining` is known to work; it compiles much faster, but uses Numba's insides
 _unregistered: list[Callable[..., Any]] = []
 
 
@@ -47,11 +48,14 @@ def lean_loop(function: Callable[..., Any]) -> Loop:
 
 def _compile(function: Callable[..., Any], allocates: bool) -> Callable[..., Any]:
     import numba
-    from numba.extending import register_jitable
 
+    if numba.version_info.short <= _LATEST_NUMBA:
+        from mrspn.numerics.inlining import register
+    else:
+        register = numba.extending.register_jitable(error_model="numpy", forceinline=True)
     while _unregistered:
-        register_jitable(error_model="numpy", forceinline=True)(_unregistered.pop())
-    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": allocates}
+        register(_unregistered.pop())
+    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": allocates, "no_cfunc_wrapper": True}
     try:
         return numba.njit(cache=True, **options)(function)
     except RuntimeError:  # no folder to write the cache to

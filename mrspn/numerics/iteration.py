@@ -20,7 +20,7 @@ from mrspn.numerics.progress import report
 
 TINY = 1e-250  # entries are held above this, so that none is ever zero
 _SPOILT = 1e-150  # a floor under which that may have left its mark
-_MEMORY = 8
+_MEMORY = 5
 _BLOCK = 16_384  # entries that are worked on while they are in the cache
 _NOISE = 16 * EPS  # of one step
 _MARGIN = 10.0

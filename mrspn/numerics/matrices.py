@@ -21,6 +21,8 @@ def summed(blocks: list[tuple[int, float, Sparse]], size: int) -> Sparse:
 
 def submatrix(matrix: Sparse, rows: Array, columns: Array) -> Sparse:
     """The rows and columns that two masks select."""
+    if isinstance(matrix, np.ndarray):
+        return matrix[rows][:, columns]
     chosen = np.repeat(rows, np.diff(matrix.indptr)) & columns[matrix.indices]
     starts = starts_of(chosen)[matrix.indptr[np.append(rows, True)]]
     number = starts_of(columns)

@@ -11,7 +11,7 @@ from mrspn.numerics.multilevel import Multilevel
 from mrspn.numerics.sweeps import Chain
 
 _MANY_ARCS = 1_000_000
-_SWEEPS = 4
+_SWEEPS = 3
 _OVERSHOOT = 1.15  # saves a third of the sweeps where most moves can be undone, and diverges on one-way cycles
 
 
@@ -56,8 +56,8 @@ def _is_in_balance(problem: Problem, found: Solution) -> bool:
 def _methods(chain: Chain) -> Iterator[tuple[Step, int]]:
     """Steps, and how many of them a digit may take. Sweeps cost a quarter of a cycle, but crawl along long queues."""
     if chain.incoming.nnz > max(_MANY_ARCS, 4.5 * chain.size):
-        yield _sweeps(chain, _OVERSHOOT), 15
-        yield _sweeps(chain, 1.0), 20
+        yield _sweeps(chain, _OVERSHOOT), 20
+        yield _sweeps(chain, 1.0), 25
     yield Multilevel(chain), 60
     yield Multilevel(chain), 200  # with groups that are chosen from a better solution
 

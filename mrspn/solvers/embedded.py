@@ -4,10 +4,9 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 
 from mrspn.distributions.base import NEGLIGIBLE
-from mrspn.kernels.operators import Kernels
+from mrspn.kernels.operators import DENSE_STATES, Kernels
 from mrspn.kernels.period import PeriodKernel
 from mrspn.numerics.arrays import EPS, Array, Sparse
 from mrspn.numerics.band_elimination import solve_in_band
@@ -19,7 +18,6 @@ from mrspn.statespace.process import Process
 # might be too rare to scale by.
 _LEAK = 1e-200
 _DROWNED = 1e-185  # visits that are this rare may be due to the leak alone
-_DENSE_STATES = 40
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,11 +49,11 @@ class EmbeddedChain:
         return self._kernels.next_starts(stay, fired) if self._kernels else stay @ self.process.exits
 
     @cached_property
-    def matrix(self) -> Sparse:
+    def matrix(self) -> Array | Sparse:
         if not self._kernels:
             return self.process.exits
-        if self.process.size <= _DENSE_STATES:
-            return sparse.csr_array(self._kernels.step(self._weights, np.eye(self.process.size)))
+        if self.process.size <= DENSE_STATES:
+            return self._kernels.step(self._weights, np.eye(self.process.size))
         return self._kernels.jumps(self._weights[0])
 
     @cached_property

@@ -121,7 +121,7 @@ def _solve(chain: EmbeddedChain, goal: Goal) -> Solution:
         return stationary(_MimickingChain(chain), goal)
     if not process.endings:
         return stationary(Problem(Chain(process.backwards, process.outflow)), goal)
-    incoming = submatrix(chain.matrix, process.is_entry, process.is_entry).T.tocsr()
+    incoming = sparse.csr_array(submatrix(chain.matrix, process.is_entry, process.is_entry).T)
     incoming.data[incoming.indices == row_of_each_entry(incoming.indptr)] = 0
     incoming.eliminate_zeros()
     return stationary(Problem(Chain(incoming)), goal)

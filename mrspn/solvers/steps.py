@@ -15,7 +15,7 @@ from scipy import sparse
 
 from mrspn.distributions.base import NEGLIGIBLE
 from mrspn.errors import UnsupportedError
-from mrspn.kernels.operators import Kernels
+from mrspn.kernels.operators import DENSE_STATES, Kernels
 from mrspn.kernels.period import PeriodKernel
 from mrspn.numerics import poisson
 from mrspn.numerics.arrays import EPS, Array, Sparse, dense
@@ -23,7 +23,7 @@ from mrspn.numerics.lattice import common_step, split_at_multiples
 from mrspn.numerics.progress import report
 from mrspn.solvers import ticks, uniformization
 from mrspn.solvers.interface import Estimate, Problem
-from mrspn.solvers.windows import DENSE_STATES, read_window
+from mrspn.solvers.windows import read_window
 
 _MAX_SECONDS = 3600
 _MAX_NUMBERS = 500_000_000  # in the history

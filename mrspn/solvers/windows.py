@@ -5,8 +5,6 @@ import numpy as np
 from mrspn.numerics import poisson
 from mrspn.numerics.arrays import Array, chunks
 
-DENSE_STATES = 60  # up to here a dense product is quicker than the call of a sparse one
-
 
 def read_window(series: Array, speed: float, offsets: Array, cumulative: Array) -> Array:
     """Each column of `series` (term, column) at the offsets, or its integral from the window's start."""

@@ -5,7 +5,7 @@ from scipy import sparse
 
 from mrspn.errors import InputError
 from mrspn.model.definition import Definition
-from mrspn.numerics.arrays import Array, entries_of_rows
+from mrspn.numerics.arrays import Array, entries_of_rows, starts_of
 from mrspn.numerics.elimination import Elimination
 from mrspn.numerics.graphs import closed_classes
 from mrspn.statespace.clocks import ClockSets
@@ -32,15 +32,21 @@ class VanishingPaths:
         self.ends, end_column = np.unique(successors[~goes_on], return_inverse=True)
 
         def matrix(chosen: Array, columns: Array, width: int) -> sparse.csr_array:
-            return sparse.csr_array((self._chances[chosen], (self._owner[chosen], columns)), (len(self._nodes), width))
+            starts = starts_of(np.bincount(self._owner[chosen], minlength=len(self._nodes)))
+            result = sparse.csr_array(
+                (self._chances[chosen], columns.astype(starts.dtype), starts), (len(self._nodes), width)
+            )
+            result.sum_duplicates()
+            return result
 
         onward = matrix(goes_on, np.searchsorted(self._nodes, successors[goes_on]), len(self._nodes))
         ending = matrix(~goes_on, end_column, len(self.ends))
-        leak = ending.sum(axis=1)
-        self._refuse_endless_loops(net, closed_classes(onward), leak)
+        leak = ending @ np.ones(len(self.ends))
+        if not leak.all():
+            self._refuse_endless_loops(net, closed_classes(onward), leak)
         self._system = Elimination(onward, leak)
         self.outcomes = self._system.solve_right(ending)  # node, end
-        self.outcomes.data /= np.repeat(self.outcomes.sum(axis=1), np.diff(self.outcomes.indptr))
+        self.outcomes.data /= np.repeat(self.outcomes @ np.ones(len(self.ends)), np.diff(self.outcomes.indptr))
 
     def row_of(self, codes: Array) -> Array:
         return np.searchsorted(self._nodes, codes)
