@@ -30,9 +30,14 @@ if TYPE_CHECKING:
 
     from mrspn.output.tables import View
 
-_LESS_IS_BETTER = re.compile(
-    r"unavail|unreliab|down|outage|pfd|pfh|cost|loss|lost|risk|accident|late|wait|length|full|block|completion|repair"
-    r"|^fail|^unsafe|^queue"
+# The first pattern that a measure's name matches gives its direction; by default more is better.
+_DIRECTIONS = (
+    (r"(un|non_?|not_)(avail|reliab)|pfd|pfh|cost|mttr", "lowest"),
+    (r"availab|reliab|profit|revenue", "highest"),
+    (r"(time_to|time_until)_(repair|recover|restor|complet|finish)", "lowest"),
+    (r"time_to|time_until|time_between|mtt|mtb", "highest"),
+    (r"down(?!load)|outage|loss|lost|risk|accident|wait|length|block|completion|repair|response|sojourn", "lowest"),
+    (r"(?<![a-z])(late(?!nt|st)|delay)|(?<![a-z])full$|^fail|^unsafe|^queue", "lowest"),
 )
 
 
@@ -86,7 +91,7 @@ class Comparison(Displayable, Mapping[str, Result]):
         name = next((name for name in candidates if first[name].is_probability), None)
         if name is None:
             return {}
-        is_downtime = bool(_LESS_IS_BETTER.search(name.casefold()))
+        is_downtime = default_direction(name) == "lowest"
         return {
             label: year * (result[name].steady if is_downtime else 1 - result[name].steady)
             for label, result in self.results.items()
@@ -233,7 +238,7 @@ def _varied(comparison: Comparison, studies: dict[str, Study], vary: Mapping[str
 
 
 def default_direction(measure: str) -> str:
-    return "lowest" if _LESS_IS_BETTER.search(measure.casefold()) else "highest"
+    return next((best for pattern, best in _DIRECTIONS if re.search(pattern, measure.casefold())), "highest")
 
 
 def label_nets(nets: Net | Sequence[Net] | Mapping[str, Net]) -> dict[str, Net]:

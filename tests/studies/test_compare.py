@@ -73,3 +73,18 @@ def test_what_cannot_be_compared_is_explained(arguments, cause):
 def test_different_time_units_are_refused():
     with pytest.raises(mrspn.InputError, match="counts time in"):
         mrspn.compare([SERIES, mrspn.Net(**{**SERIES.to_dict(), "time_unit": "day", "name": "daily"})])
+
+
+@pytest.mark.parametrize("name", ["accumulated_reward", "full_availability", "full_power", "time_to_data_loss", "mttf"])
+def test_names_for_which_more_is_better(name):
+    assert mrspn.compare(SERIES, [], measures={name: "up"}).best == "highest"
+
+
+@pytest.mark.parametrize("name", ["unavailability", "mttr", "time_to_repair", "response_time", "buffer_full", "late"])
+def test_names_for_which_less_is_better(name):
+    assert mrspn.compare(SERIES, [], measures={name: "up"}).best == "lowest"
+
+
+def test_the_downtime_is_the_complement_of_any_availability():
+    comparison = mrspn.compare(SERIES, [], measures={"availability_with_repair": "up"})
+    assert comparison.downtime_per_year == {"Series": pytest.approx(8760 / 11)}
