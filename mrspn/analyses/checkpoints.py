@@ -3,18 +3,17 @@
 import hashlib
 import json
 import os
-from collections.abc import Iterator
 from contextlib import suppress
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from mrspn import __version__
 from mrspn.analyses.variation import Study
-from mrspn.errors import InputError, MrspnError, Origin
-from mrspn.formats.files import read_bytes
-from mrspn.formats.loading import read_document
-from mrspn.model.document import MAX_NESTING, Node
+from mrspn.errors import InputError, Origin
+from mrspn.model.document import Node
 from mrspn.model.net import document_of
 
 _FIRST_LINE = b"mrspn sweep checkpoint\n"
@@ -72,27 +71,17 @@ class Checkpoint:
 
 
 def _fingerprint(study: Study) -> str:
-    """All that the numbers depend on, the files that the net's delays are read from included."""
-    parts = __version__, study.names, study.times.tolist(), study.alone().settings
-    digest = hashlib.sha256(repr(parts).encode())
-    for piece in _contents(document_of(study.net), 0):
-        digest.update(repr(piece).encode())
-    return digest.hexdigest()[:24]
+    """All that the numbers depend on. A net holds the contents of the files that it names."""
+    parts = __version__, study.names, study.times.tolist(), study.alone().settings, _contents(document_of(study.net))
+    return hashlib.sha256(repr(parts).encode()).hexdigest()[:24]
 
 
-def _contents(node: Node, depth: int) -> Iterator[Any]:
+def _contents(node: Node) -> Any:
+    if isinstance(node.value, list):
+        return list(map(_contents, node.value))
+    if isinstance(node.value, dict):
+        return {key: _contents(item) for key, item in node.value.items()}
     if isinstance(node.value, str):
-        yield node.value
-    elif isinstance(node.value, list):
-        yield [list(_contents(item, depth)) for item in node.value]
-    elif isinstance(node.value, dict):
-        for key, item in node.value.items():
-            yield key, list(_contents(item, depth))
-            if key.casefold() in ("file", "net") and isinstance(item.value, str) and depth < MAX_NESTING:
-                path = Path(item.origin.file).parent / item.text()
-                with suppress(MrspnError):  # a place can be called "file" too
-                    yield (
-                        list(_contents(read_document(path), depth + 1)) if key.casefold() == "net" else read_bytes(path)
-                    )
-    else:
-        yield node.value.dist.name, node.value.args, node.value.kwds
+        return node.value
+    # Two SciPy histograms have the same name and arguments, so look at the distribution itself.
+    return node.value.dist.name, node.value.args, node.value.kwds, node.value.ppf(np.linspace(0, 1, 257)).tolist()

@@ -4,6 +4,7 @@ import json
 
 import numpy as np
 import pytest
+from scipy import stats
 from support import NETS, assert_honest, run, run_json
 
 import mrspn
@@ -173,3 +174,14 @@ def test_processes_are_started_only_for_long_work(monkeypatch, seconds, handed_o
     monkeypatch.setattr(workers, "run_all", run_all)
     assert dict(workers.run_where_it_pays(work, range(100))) == {item: -item for item in range(100)}
     assert len(sent) == handed_over
+
+
+def test_a_checkpoint_tells_two_histograms_apart(tmp_path):
+    for high in (2, 6):
+        transitions = {
+            "fail": {"in": "up", "out": "down", "rate": "r"},
+            "mend": {"in": "down", "out": "up", "delay": stats.rv_histogram(([1], [0, high]))()},
+        }
+        net = mrspn.Net(parameters={"r": 1}, places={"up": 1, "down": 0}, transitions=transitions, measures={"a": "up"})
+        result = mrspn.sweep(net, {"r": [1]}, checkpoint=tmp_path / "points")
+        assert result["a"].steady == pytest.approx([1 / (1 + high / 2)])
