@@ -71,15 +71,19 @@ def net_dot(net: Net) -> str:
 
 
 def _arcs(node: str, transition: Transition) -> Iterator[str]:
-    kinds = (transition.inputs, "p{} -> {}"), (transition.outputs, "{1} -> p{0}"), (transition.inhibitors, "p{} -> {}")
-    for number, (arcs, form) in enumerate(kinds):
+    # Graphviz clips arcs as if the box lay on its side. So they run to its centre, and each "none" holds the head back.
+    back = "none" * (transition.timing != "immediate")
+    kinds = (
+        (transition.inputs, "p{} -> {}", f"headclip=false, arrowhead={2 * back}normal"),
+        (transition.outputs, "{1} -> p{0}", "tailclip=false"),
+        (transition.inhibitors, "p{} -> {}", f"headclip=false, arrowhead={back}odot, arrowsize=1.1"),
+    )
+    for arcs, form, style in kinds:
         for place, count in arcs.items():
             # A place that is listed twice has the text of its first mention.
             text = f"{count.constant:g}" if count.text == "1" and count.constant is not None else count.text
-            style = ["arrowhead=odot, arrowsize=1"] * (number == 2) + [f"label={_label(*_wrapped(text))}"] * (
-                text != "1"
-            )
-            yield form.format(place, node) + f" [{', '.join(style)}]" * bool(style)
+            label = f", label={_label(*_wrapped(text))}" * (text != "1")
+            yield f"{form.format(place, node)} [{style}{label}]"
 
 
 def _written_transitions(net: Net) -> dict[str, Node]:

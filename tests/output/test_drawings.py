@@ -24,7 +24,9 @@ def test_the_net_is_in_the_usual_notation():
     assert 3 * float(bar["width"]) < float(hollow["width"]) == float(filled["width"])
     assert ["●" in node_named(graph, name).attr["label"] for name in ("crew", "a_repair")] == [True, False]
     series = graph_of("series")
-    assert series.get_edge(node_named(series, "b_down"), node_named(series, "fail_a")).attr["arrowhead"] == "odot"
+    assert (
+        series.get_edge(node_named(series, "b_down"), node_named(series, "fail_a")).attr["arrowhead"].endswith("odot")
+    )
 
 
 def test_vanishing_markings_are_dashed():
