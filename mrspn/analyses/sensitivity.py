@@ -13,7 +13,7 @@ from mrspn.analyses.display import ByMeasure, plain
 from mrspn.analyses.results import MeasureResult, Result
 from mrspn.analyses.solve import MeasureChoice
 from mrspn.analyses.sweep import solve_row
-from mrspn.analyses.variation import Study, check_parameter, derived_parameters, study_of, why_discrete
+from mrspn.analyses.variation import Study, check_parameter, derived_parameters, is_simulated, study_of, why_discrete
 from mrspn.errors import AccuracyWarning, InputError
 from mrspn.model.net import Net, definition_of
 from mrspn.numerics import progress
@@ -29,6 +29,7 @@ if TYPE_CHECKING:
 
 _TIGHTER = 1e-4  # differences lose digits, so the solves need more than the derivatives
 _TIGHTEST = 1e-13
+_ROUGHER = 3.0  # so that the simulations for one parameter together cost no more than that at the centre
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,7 +127,8 @@ def sensitivity(
     study = replace(study, settings=replace(study.settings, tol=max(_TIGHTEST, min(tol, 1e-4) * _TIGHTER)))
     centre = study.solve({})
     if not centre.converged:  # asking for more than can be had would only cost time at every further point
-        study = replace(study, settings=replace(study.settings, tol=_reached(centre)))
+        slack = _ROUGHER if is_simulated(centre) and study.settings.budget is None else 1.0
+        study = replace(study, settings=replace(study.settings, tol=slack * _reached(centre)))
     sizes = np.concatenate([np.full(len(m.times) + 1, _size(m)) for m in centre.values()])
     work = partial(_differentiate, study.alone(), _sample(centre.measures), sizes, tol)
     found: dict[int, Derivative] = {}

@@ -62,6 +62,10 @@ def value_at(measure: MeasureResult, time: float | None) -> tuple[float, float]:
     return float(measure.values[index]), float(measure.errors[index])
 
 
+def is_simulated(result: Result) -> bool:
+    return any("simulation" in f"{measure.method} {measure.steady_method}" for measure in result.values())
+
+
 def check_parameter(net: Net, name: str) -> None:
     change_parameters(document_of(net), {name: 0})
 

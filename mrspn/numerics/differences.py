@@ -17,6 +17,8 @@ from mrspn.numerics.arrays import EPS, Array
 Sample = tuple[Array, Array]  # values and their errors
 _RATIO = 4.0
 _COARSEST = 1
+_ROUGH = 1e-5  # values with a larger relative error, as from a simulation, need longer steps
+_ROUGH_STEPS = {2: 1 / 8, 3: 1 / 16, 4: 1 / 64}
 _FINEST = 14
 _FINEST_AT_ZERO = 24  # there the scale is a guess
 _DIVERGING = 1.5  # the growth of a quotient from rung to rung: 4 at a jump, 2 at a square root
@@ -44,8 +46,9 @@ def differentiate(
     """`function` gives None outside its domain. The aim is a relative error of `tol`; `allowed(slopes)` must be met."""
     ladder = _Ladder(function, x, centre)
     with np.errstate(all="ignore"):
-        is_noisy = (centre[1] > 1e-3 * allowed(0 * centre[0]) * ladder.scale).any()
-        first = _COARSEST if is_noisy else 3
+        noise = centre[1] / (allowed(0 * centre[0]) * ladder.scale)
+        ladder.is_rough = bool((np.isfinite(noise) & (noise * tol > _ROUGH)).any())
+        first = _COARSEST if ladder.is_rough or (noise > 1e-3).any() else 3
         for rung in range(first, first + 3):
             ladder.add(rung)
         for _ in range(_FINEST_AT_ZERO):
@@ -69,13 +72,15 @@ class _Ladder:
     def __init__(self, function: Callable[[float], Sample | None], x: float, centre: Sample) -> None:
         self._function, self._x, self._centre = function, x, centre
         self.scale, self._finest = abs(x) or 1.0, _FINEST if x else _FINEST_AT_ZERO
+        self.is_rough = False
         self._rungs: list[int] = []
         self._samples: dict[tuple[int, int], tuple[float, Array, Array]] = {}
 
     def add(self, rung: int) -> None:
         self._rungs = sorted([*self._rungs, rung])
+        step = _ROUGH_STEPS[rung] if self.is_rough and rung in _ROUGH_STEPS else _RATIO**-rung
         for sign in (-1, 1):
-            point = self._x + sign * self.scale / _RATIO**rung
+            point = self._x + sign * self.scale * step
             if (sample := self._function(point)) is not None:
                 self._samples[rung, sign] = point - self._x, *sample
 

@@ -16,7 +16,7 @@ from mrspn.analyses.curves import curves
 from mrspn.analyses.inspect import inspect
 from mrspn.analyses.results import Result
 from mrspn.analyses.sensitivity import sensitivity
-from mrspn.analyses.variation import derived_parameters
+from mrspn.analyses.variation import derived_parameters, is_simulated
 from mrspn.errors import AccuracyWarning, MrspnError, UnsupportedError
 from mrspn.formats.files import write_whole
 from mrspn.model.net import Net
@@ -34,6 +34,7 @@ from mrspn.output.tables import Table
 
 _LARGE = 50_000  # markings; beyond this, nothing is solved again just for the page
 _SENSITIVITY_WORK = 40_000  # markings times parameters
+_CURVE_FIRINGS = 2e6  # for the curves of a simulated net
 _DIAGRAM_NODES = 12
 _MAX_TORNADOES = 4
 _NET_KEY = (
@@ -162,16 +163,25 @@ def _results(comparison: Comparison) -> _Part:
     return part
 
 
+def _is_large(result: Result) -> bool:
+    return sum(result.markings.values()) > _LARGE if result.markings else not is_simulated(result)
+
+
 def _is_costly(result: Result) -> bool:
-    methods = {method for measure in result.values() for method in (measure.method, measure.steady_method)}
-    return result.markings is None or sum(result.markings.values()) > _LARGE or "simulation" in methods
+    return _is_large(result) or is_simulated(result)
+
+
+def _for_curves(result: Result) -> Result:
+    if not is_simulated(result) or result._settings.budget:
+        return result
+    return replace(result, _settings=replace(result._settings, budget=_CURVE_FIRINGS))
 
 
 def _over_time(comparison: Comparison) -> _Part:
     part, results = _Part(tables=list(filter(_is_timed, _tables(comparison)))), list(comparison.values())
     with part.optional("curves"):
-        if not any(map(_is_costly, results)):
-            results = curves(results)
+        if not any(map(_is_large, results)):
+            results = curves(list(map(_for_curves, results)))
         elif len(results[0].times) < 2:
             raise UnsupportedError("this net is slow to solve, so they are drawn only at times given with --times")
         if len(results) == 1:
@@ -214,7 +224,7 @@ def _sensitivities(result: Result, wanted: bool | None) -> _Part:
 
 def _model(net: Net, result: Result | None) -> dict[str, _Part]:
     facts, pictures, source = _Part(), _Part(), _Part()
-    if result is not None and _is_costly(result):
+    if result is not None and (result.markings is None or _is_large(result)):
         facts.texts.append(f"{printable(summary(result))}.")
     else:
         with facts.optional("the process class"):

@@ -82,3 +82,9 @@ def test_a_net_that_the_method_refuses_is_still_described():
     assert not made.converged
     assert made.omitted[0].startswith("Without results")
     assert "wear_out" in made.html
+
+
+def test_a_simulated_net_has_curves():
+    made = mrspn.report(mrspn.load(NETS / "md1k.yaml"), times=[], method="simulation", tol=0.05, jobs=1)
+    assert 'data-hover="' in made.html.replace("'", '"')
+    assert [note.partition(":")[0] for note in made.omitted] == ["Without sensitivities"]

@@ -133,3 +133,21 @@ def test_a_net_without_parameters_is_told_what_to_do():
     done = run("sensitivity", NETS / "retry.yaml")
     assert done.exit_code == 2
     assert "parameters" in done.stderr
+
+
+def test_an_unbounded_queue_is_differentiated_by_simulation():
+    """M/D/1 holds r + r^2 / (2 - 2 r) jobs, with the slope 2.5 at r = 1/2."""
+    net = mrspn.loads("""
+        parameters: {r: 0.5}
+        places: {jobs: 0}
+        transitions: {arrive: {out: jobs, rate: r}, serve: {in: jobs, delay: 1}}
+        measures: {length: jobs}
+    """)
+    with pytest.warns(mrspn.AccuracyWarning):
+        slope = mrspn.sensitivity(net, method="simulation", jobs=1)["length"].steady["r"]
+    assert abs(slope.derivative - 2.5) <= slope.error < 0.4
+
+
+def test_values_after_vary_are_not_dropped_silently():
+    done = run("sensitivity", NETS / "series.yaml", "--vary", "repair_a=8", "--measure", "availability")
+    assert "--vary repair_a=8 are not used" in done.stderr
