@@ -103,6 +103,7 @@ class DiscountedRows:
             for label in np.unique(labels[states[is_mixed]])
         ]
         self._alike: list[tuple[float, Assembly, list[PeriodKernel]]] = []
+        self._latest: dict[float, tuple[Array, Array]] = {}  # by share: a grid comes in strips with the same points
         uniform = has_clocks & ~is_mixed
         whole = _assembled(kernels, targets) if uniform.any() else None
         for share in np.unique(shares[states[uniform]]).tolist():
@@ -132,7 +133,10 @@ class DiscountedRows:
         rows[:], noise = self._constant, np.zeros(len(discounts))
         for share, part, periods in self._alike:
             distinct, which = np.unique(discounts.at(share), return_inverse=True)
-            rows[:, part.rows, part.columns] = part.entries(self._weights(periods, distinct))[which]
+            known = self._latest.get(share)
+            if known is None or known[0].dtype != distinct.dtype or not np.array_equal(known[0], distinct):
+                known = self._latest[share] = distinct, part.entries(self._weights(periods, distinct))
+            rows[:, part.rows, part.columns] = known[1][which]
         for mixed in self._mixed:
             rows[:, mixed.rows], rounding = mixed(discounts)
             noise += rounding
