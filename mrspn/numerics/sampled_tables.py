@@ -11,7 +11,7 @@ from mrspn.numerics.progress import report
 from mrspn.numerics.slopes import Sampled
 
 _ROUNDS = 7
-_MAX_PANELS = 1500
+_MAX_PANELS = 1500  # beside those that the corners need
 _MAX_CORNERS = 30
 _ACCURACY = 1e-12  # relative to the values on a panel
 _FLOOR = 1e-14  # relative to the largest value of a column
@@ -23,10 +23,10 @@ class SampledTable:
     errors: Array  # panel, column
 
 
-def first_corners(breakpoints: Array, horizon: float) -> Array:
+def first_corners(breakpoints: Array, horizon: float, most: int = _MAX_CORNERS) -> Array:
     """The earliest sums of the breakpoints, 0 included. Each further delay smooths a corner, so later ones are mild."""
     reach = horizon
-    while (corners := sums_up_to(breakpoints, reach, _MAX_CORNERS)) is None:  # ends below the least breakpoint
+    while (corners := sums_up_to(breakpoints, reach, most)) is None:  # ends below the least breakpoint
         reach /= 1.5
     return np.union1d(corners[corners < horizon], breakpoints[breakpoints < horizon][: 10 * _MAX_CORNERS])
 
@@ -57,7 +57,7 @@ def sampled_table(function: Sampled, edges: Array, corners: Array) -> SampledTab
         largest = largest if number else sizes.max(axis=0)
         rough = (rest > _ACCURACY * sizes + _FLOOR * largest + noise).any(axis=1) & (high - low > 1e-9 * high)
         count = sum(len(part[0]) for part in kept) + len(low)
-        if number == _ROUNDS - 1 or count + 2 * rough.sum() > _MAX_PANELS:
+        if number == _ROUNDS - 1 or count + 2 * rough.sum() > _MAX_PANELS + 2 * len(corners):
             rest[rough] *= 30  # the coefficients of an unresolved function fall slowly
             rough[:] = False
         kept.append((low[~rough], values[~rough], 2 * (rest + noise)[~rough]))

@@ -26,6 +26,8 @@ from mrspn.statespace.process import Process
 _LARGEST_ERROR = 1e-5
 _LEFT_OVER = 1e-15  # the probability at which a table may end
 _MAX_ATOMS_BESIDE_DENSITY = 300
+_GOOD_ERROR = 1e-9
+_MAX_PERIODS = 8000
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,17 +80,32 @@ def tabulated_law(passage: FirstPassage, exact: Distribution | None = None) -> t
     points = [discrete(atoms.times.tolist(), (atoms.masses / total).tolist())] if total else []
     if passage.is_lattice or total > 1 - 1e-14:
         return points[0], abs(1 - total) * (abs(1 - total) > 1e-14)
-    corners = np.union1d(first_corners(passage.process.breakpoints, horizon), atoms.times[atoms.times < horizon])
-    scales = time_scales(passage.process)
+    breakpoints = passage.process.breakpoints
+    early = first_corners(breakpoints, horizon)
+    table, error = _table(passage, atoms, early, horizon, exact)
+    # The corners of a clock that runs freely, such as that of a periodic test, never become mild.
+    if error > _GOOD_ERROR and not any(ending.finish.has_density for _, ending in passage.process.endings):
+        every = first_corners(breakpoints, horizon, _MAX_PERIODS)
+        if len(every) > len(early):
+            table, error = min((table, error), _table(passage, atoms, every, horizon, exact), key=lambda own: own[1])
+    return mixture([total, 1 - total], [*points, table]) if total else table, _usable(passage, error)
+
+
+def _table(
+    passage: FirstPassage, atoms: Atoms, corners: Array, horizon: float, exact: Distribution | None
+) -> tuple[PassageTable, float]:
+    """The continuous part, and the error that it leaves in the whole distribution function."""
+    total, scales = float(atoms.masses.sum()), time_scales(passage.process)
+    corners = np.union1d(corners, atoms.times)
+    corners = corners[corners < horizon]
     edges = first_edges(corners, min(scales.shortest_stay, *scales.typical_delays, horizon), horizon)
     sampled = sampled_table(lambda times: _continuous_part(passage, atoms, times), edges, corners)
     density = _density(sampled)
     corners = np.union1d(corners[corners > density.edges[0]], density.edges[:1])
     table = PassageTable(density, corners, passage.decay[0], None if total else exact)
-    law = mixture([total, 1 - total], [*points, table]) if total else table
     nodes = panels.nodes(sampled.table.edges[:-1], sampled.table.edges[1:])[0]
     gaps = np.abs((1 - total) * table.cdf(nodes.ravel()) - sampled.table.values[..., 0].ravel())
-    return law, _usable(passage, float(gaps.max() + sampled.errors.max() + _LEFT_OVER))
+    return table, float(gaps.max() + sampled.errors.max() + _LEFT_OVER)
 
 
 def given_passage(passage: FirstPassage, times: Array) -> tuple[Array, Array]:

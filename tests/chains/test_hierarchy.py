@@ -135,3 +135,17 @@ def test_the_mean_time_to_failure_of_the_parallel_system_as_a_delay():
     parallel, times = mrspn.example("parallel"), [3, 7, 2000]
     direct = mrspn.solve(parallel, times, measures=["reliability", "mttf"], tol=1e-11)
     check(using(parallel.to_dict(), "not up"), times, direct["reliability"].values, direct["mttf"].steady)
+
+
+def test_a_periodic_test_in_the_submodel():
+    """Each test renews the unit, so it lasts n periods with the n-th power of the chance for one."""
+    tested = {
+        "places": {"ok": 1, "latent": 0, "failed": 0},
+        "transitions": {
+            "fault": {"in": "ok", "out": "latent", "rate": 0.5},
+            "demand": {"in": "latent", "out": "failed", "rate": 1},
+            "test": {"in": {"latent": "latent"}, "out": {"ok": "latent"}, "inhibit": "failed", "delay": 1},
+        },
+    }
+    lasts, within = 2 * np.exp(-0.5) - np.exp(-1), -4 * np.expm1(-0.5) + np.expm1(-1)
+    check(using(tested, "failed"), [2.5], [lasts**2 * (2 * np.exp(-0.25) - np.exp(-0.5))], within / (1 - lasts))
