@@ -103,7 +103,13 @@ def named_sets(graph: ReducedGraph, conditions: str | Sequence[str] | None, entr
         listed = [conditions] if isinstance(conditions, str) else conditions
         return {str(condition): markings_where(graph, condition, entry) for condition in listed}
     if graph.net.chain:
-        return {state: graph.markings.tokens(place) > 0 for place, state in enumerate(graph.net.chain.states)}
+        masks = {state: graph.markings.tokens(place) > 0 for place, state in enumerate(graph.net.chain.states)}
+        # A state that is left at once would seem never to be entered.
+        return {
+            state: mask
+            for place, (state, mask) in enumerate(masks.items())
+            if mask.any() or not graph.full.markings.tokens(place).any()
+        }
     count = len(graph.markings)
     if count > _MAX_LISTED:
         raise UnsupportedError(

@@ -98,3 +98,13 @@ def test_fixed_delays_may_lead_back_into_the_state():
       back: {from: A, to: B, delay: 0.5}""")
     found = mrspn.coincidence([(cycle, "B"), (mrspn.Net(states=["Y"]), "Y")], [1, 4])
     check(found.probability, -np.expm1([-1, -4]), 1)
+
+
+def test_a_state_that_is_left_at_once_is_not_shown_as_never_entered():
+    transitions = {
+        "fail": {"from": "up", "to": "noticed", "rate": 2},
+        "notice": {"from": "noticed", "to": "down", "immediate": True},
+    }
+    found = mrspn.entry_densities(mrspn.Net(states=["up", "noticed", "down", "unused"], transitions=transitions), [0])
+    assert list(found.states) == ["up", "down", "unused"]
+    assert found["down"].entry.values == pytest.approx([2])
