@@ -4,17 +4,23 @@ Each state is a place that holds a token while the process is there. Random choi
 transitions. These come after the user's own, and carry the origin of the entry that they stand for.
 """
 
+import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from typing import Any
 
-from mrspn.distributions.base import normalised
-from mrspn.errors import InputError, Origin, suggestion
+from mrspn.distributions.base import NEGLIGIBLE, Distribution, normalised
+from mrspn.errors import InputError, MrspnError, Origin, suggestion
+from mrspn.model.delays import read_delay
 from mrspn.model.document import Node, from_python
 from mrspn.model.expressions import Scope
 
 _TIMING_KEYS = ("rate", "delay", "immediate", "priority", "weight")
 KEYS = ("from", "to", "probability", *_TIMING_KEYS)
+_TAIL_INDEX = 20
+_MOMENTS_KEPT = 6  # a rival without this moment would be given one by the tail
+_FARTHEST_REACH = 1e50
 _INSTEAD = {
     "in": "write 'from'",
     "out": "write 'to'",
@@ -94,6 +100,39 @@ def _read_jump(name: str, node: Node, states: Mapping[str, Node], constants: Sco
     return _Jump(name, node.origin, source.text(), possible, len(targets) > 1, fields.get("probability"), timing)
 
 
+def _ending(jump: _Jump, race: list[_Jump], constants: Scope) -> _Jump:
+    """A hazard with a finite integral may never end, which does no harm if a rival must.
+
+    It is given a tail from an age that the race does not last until. The tail's hazard falls to 0, as the true one
+    does, so that no rate of decay changes.
+    """
+    delay = jump.timing.get("delay")
+    written = delay.value.get("hazard") if delay and isinstance(delay.value, dict) and len(delay.value) == 1 else None
+    if written is None or not isinstance(written.value, str) or len(race) == 1 or _law(jump, constants):
+        return jump
+    reach = min(_reach(rival, constants) for rival in race if rival is not jump)
+    if not 0 < reach < _FARTHEST_REACH:
+        return jump
+    text = f"({written.text()}) + ({_TAIL_INDEX} / x if x > 1e{math.ceil(math.log10(reach)) + 1} else 0)"
+    ending = replace(jump, timing={**jump.timing, "delay": from_python({"hazard": text}, jump.timing["delay"].origin)})
+    return ending if _law(ending, constants) else jump
+
+
+def _reach(jump: _Jump, constants: Scope) -> float:
+    """The age by which the jump has happened, but for a negligible probability; infinite if that is not known."""
+    with suppress(MrspnError):
+        if "rate" in jump.timing and (rate := constants.read(jump.timing["rate"]).number()) > 0:
+            return -math.log(NEGLIGIBLE) / rate
+    law = _law(jump, constants)
+    return law.reach if law and law.moment(_MOMENTS_KEPT) < math.inf else math.inf
+
+
+def _law(jump: _Jump, constants: Scope) -> Distribution | None:
+    with suppress(MrspnError):  # a mistake is reported when the net is read
+        return read_delay(jump.timing["delay"], constants).fixed if "delay" in jump.timing else None
+    return None
+
+
 class _NetBuilder:
     def __init__(self, states: Mapping[str, Node], jumps: list[_Jump], taken: Iterable[str]) -> None:
         self.places = {state: Node("0", node.origin) for state, node in states.items()}
@@ -113,7 +152,7 @@ class _NetBuilder:
         drawn = {jump.name: jump.probability for jump in leaving if jump.probability}
         if not drawn:
             clocks = [jump.name for jump in leaving if "delay" in jump.timing]
-            for jump in leaving:
+            for jump in (_ending(jump, leaving, constants) for jump in leaving):
                 self._fire(jump, [state], resets=clocks if list(jump.targets) == [state] else [])
             return
         for jump in leaving:

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy import special
+from scipy import integrate, special
 from support import assert_matches
 
 import mrspn
@@ -127,3 +127,39 @@ def test_wrong_delays_are_refused(delay, message):
 )
 def test_the_tail_rate_is_the_limit_of_the_hazard(rate, limit):
     assert law_of(hazard=rate).tail_rate == pytest.approx(limit, nan_ok=True)
+
+
+def racing(hazard, rival):
+    return mrspn.Net(
+        states=["up", "early", "worn"],
+        transitions={
+            "infant": {"from": "up", "to": "early", "delay": {"hazard": hazard}},
+            "wear": {"from": "up", "to": "worn", **rival},
+        },
+        measures={"up": "up", "early": "early"},
+    )
+
+
+@pytest.mark.parametrize(
+    ("rival", "survival"),
+    [
+        ({"rate": 0.1}, lambda x: np.exp(-0.1 * x)),
+        ({"delay": {"weibull": {"shape": 2, "scale": 10}}}, lambda x: np.exp(-((x / 10) ** 2))),
+        ({"delay": {"hazard": "0.02 * x"}}, lambda x: np.exp(-((x / 10) ** 2))),
+    ],
+)
+def test_a_hazard_that_dies_away_may_race_a_delay_that_ends(rival, survival):
+    def lasting(x):
+        return np.exp(0.5 * np.expm1(-x)) * survival(x)
+
+    times = np.array([0.5, 20])
+    result = mrspn.solve(racing("0.5 * exp(-x)", rival), times)
+    assert_matches(result["up"], lasting(times))
+    early = integrate.quad(lambda x: 0.5 * np.exp(-x) * lasting(x), 0, 50, epsabs=1e-14, epsrel=1e-13)[0]
+    assert_matches(result["early"], steady=early, noise=1e-12)
+
+
+@pytest.mark.parametrize("rival", [{"rate": 0}, {"delay": {"hazard": "exp(-2 * x)"}}])
+def test_a_race_that_may_never_end_is_refused(rival):
+    with pytest.raises(mrspn.InputError, match="infant.*never ends"):
+        racing("exp(-x)", rival)
