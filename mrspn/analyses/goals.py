@@ -1,18 +1,18 @@
 """The objective and the constraints of an optimisation: expressions of a net's measures and parameters."""
 
-import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from mrspn.errors import InputError, Origin
 from mrspn.model.document import Node
-from mrspn.model.expressions import Expression, Scope, combine, evaluate
+from mrspn.model.expressions import Expression, Scope, evaluate
 from mrspn.model.grammar import quoted
 from mrspn.numerics.arrays import EPS
 
 Known = Mapping[str, tuple[float, float]]  # the value and the error of each measure and parameter
+_TRACE = 1e-300
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,10 +48,12 @@ def read_goal(text: str, names: Sequence[str], entry: str) -> Goal:
 
 
 def read_constraint(text: str, names: Sequence[str]) -> Goal:
-    """A goal that must not be negative."""
-    sides = re.split(r"([<>])=?(?=[^`]*(?:`[^`]*`[^`]*)*$)", text)
-    if len(sides) != 3:
-        cause = f"expected one comparison such as 'pfd_avg <= 1e-2', but found '{text}'"
-        raise InputError(cause, Origin(entry="subject_to"))
-    left, right = (read_goal(side, names, "subject_to").expression for side in sides[::2])
-    return Goal(text.strip(), combine("-", *((right, left) if sides[1] == "<" else (left, right))), tuple(names))
+    """A goal that must not be negative: the difference of the two sides, less a trace if they must not be equal."""
+    goal = read_goal(text, names, "subject_to")
+    *sides, (comparison, _) = goal.expression.program
+    if comparison not in ("<", "<=", ">", ">="):
+        cause = f"expected one comparison such as 'pfd_avg <= 1e-2', but found '{text}'; give each constraint by itself"
+        raise InputError(cause, goal.expression.origin)
+    turned = [("neg", None)] if "<" in comparison else []
+    strict = [] if "=" in comparison else [("number", _TRACE), ("-", None)]
+    return replace(goal, expression=replace(goal.expression, program=(*sides, ("-", None), *turned, *strict)))

@@ -104,3 +104,13 @@ def test_what_cannot_be_optimised_is_explained(arguments, cause):
     done = run("optimize", NETS / "rejuvenation.yaml", *arguments.split())
     assert done.exit_code == 2
     assert cause in done.stderr
+
+
+@pytest.mark.parametrize(("limit", "best"), [("repair_a < 3", 2), ("repair_a <= 3", 3), ("3 > repair_a", 2)])
+def test_a_strict_constraint_excludes_equality(limit, best):
+    assert mrspn.optimize(SERIES, {"repair_a": "1:4:1"}, maximize="repair_a", subject_to=limit).value == best
+
+
+def test_a_conjunction_is_not_taken_for_one_side_of_a_comparison():
+    with pytest.raises(mrspn.InputError, match="each constraint by itself"):
+        mrspn.optimize(SERIES, {"repair_a": (1, 4)}, maximize="repair_a", subject_to="mttf >= 9 and repair_a != 3")
