@@ -173,6 +173,8 @@ def compare(
     is solved by each. `variants` maps labels to changed parameters, and adds those designs. `vary` gives one parameter
     and its values, as for `sweep`. The other options are those of `solve`.
     """
+    for name in (name for changes in (variants or {}).values() for name in changes if name in (vary or {})):
+        raise InputError(f"'{name}' is varied, so a variant cannot set it", Origin(entry="variants"))
     labelled = _with_variants(label_nets(nets), variants or {})
     _check_units(labelled)
     chosen = {label: select_with_merit(net, measures, rank_by == "total_reward") for label, net in labelled.items()}

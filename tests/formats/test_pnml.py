@@ -107,3 +107,11 @@ def test_refusals(read, text, message):
 def test_the_declared_encoding_holds(read, encoding, name):
     text = f'<?xml version="1.0" encoding="{encoding}"?>{pnml(labelled("place", "p", name=name))}'
     assert list(read(text.encode(encoding)).places) == [name]
+
+
+def test_a_negative_capacity_is_no_limit(read, steady):
+    net = read(pnml(
+        labelled("place", "a", initialMarking=1), labelled("place", "b", capacity="Default,-1"),
+        labelled("transition", "go", timed="true", rate=2), arc("a", "go"), arc("go", "b"),
+    ))  # fmt: skip
+    assert steady(net, "b") == 1

@@ -59,6 +59,10 @@ def test_mistakes_are_invalid(text):
     assert not VALIDATOR.is_valid(yaml.safe_load(text))
 
 
+def test_a_parameter_may_be_left_open():
+    VALIDATOR.validate(yaml.safe_load("{parameters: {n: }, places: {a: n}}"))
+
+
 @pytest.mark.parametrize("shell", ["bash", "zsh", "fish"])
 def test_completion_scripts(shell):
     assert f"_MRSPN_COMPLETE={shell}_complete" in run("completion", shell).stdout

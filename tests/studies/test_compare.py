@@ -62,6 +62,7 @@ def test_methods_side_by_side_agree():
         (["--rank-by", "avail"], "not compared"),
         (["--variant", "repair=1"], "unknown parameter 'repair'"),
         (["--vary", "repair_a=1,2", "--vary", "repair_b=1,2"], "one parameter"),
+        (["--vary", "repair_a=1,2", "--variant", "repair_a=3"], "a variant cannot set it"),
     ],
 )
 def test_what_cannot_be_compared_is_explained(arguments, cause):

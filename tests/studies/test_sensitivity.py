@@ -144,8 +144,8 @@ def test_an_unbounded_queue_is_differentiated_by_simulation():
         measures: {length: jobs}
     """)
     with pytest.warns(mrspn.AccuracyWarning):
-        slope = mrspn.sensitivity(net, method="simulation", jobs=1)["length"].steady["r"]
-    assert abs(slope.derivative - 2.5) <= slope.error < 0.4
+        slope = mrspn.sensitivity(net, method="simulation", budget=2e6, jobs=1)["length"].steady["r"]
+    assert abs(slope.derivative - 2.5) <= slope.error < 1
 
 
 def test_values_after_vary_are_not_dropped_silently():

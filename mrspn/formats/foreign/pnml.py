@@ -11,7 +11,7 @@ from mrspn.formats.foreign.draft import COLOURED, NO_WEIGHT, Draft, Step
 from mrspn.formats.foreign.registry import Source
 from mrspn.formats.foreign.rules import can_add
 from mrspn.formats.foreign.syntax import ANY_SPACE, Builder, Language, unary_function
-from mrspn.formats.foreign.terms import ONE, Term, apply
+from mrspn.formats.foreign.terms import ONE, ZERO, Term, apply
 from mrspn.formats.foreign.xmltree import Element
 from mrspn.model.document import Node
 
@@ -93,7 +93,8 @@ class _Reader:
             p.get("id"): p.get("id") for p in places
         }
         for place in places:
-            self._capacities[place.get("id")] = self._count(place, "capacity", "0", _origin(place))
+            capacity = self._count(place, "capacity", "0", _origin(place))
+            self._capacities[place.get("id")] = ZERO if (terms.value_of(capacity) or 0) < 0 else capacity
         for item in self._all("definition"):
             origin = item.origin(key := item.get("id") or item.need("name"))
             draft.define(key, self._expression(item.need("expression"), origin), origin)
@@ -193,7 +194,7 @@ class _Reader:
         raise InputError(f"the reference '{key}' leads to itself", arc.origin())
 
     def _apply_capacities(self) -> None:
-        """A transition is disabled if it would overfill a place. The capacity 0 is no limit."""
+        """A transition is disabled if it would overfill a place. A capacity of 0 or less is no limit."""
         for step in self._draft.steps.values():
             for place in step.arcs["out"]:
                 if self._capacities[place].literal != 0 and can_add(step, place):
