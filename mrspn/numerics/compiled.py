@@ -49,10 +49,13 @@ def lean_loop(function: Callable[..., Any]) -> Loop:
 def _compile(function: Callable[..., Any], allocates: bool) -> Callable[..., Any]:
     import numba
 
+    register: Callable[[Callable[..., Any]], Any] = numba.extending.register_jitable(
+        error_model="numpy", forceinline=True
+    )
     if numba.version_info.short <= _LATEST_NUMBA:
-        from mrspn.numerics.inlining import register
-    else:
-        register = numba.extending.register_jitable(error_model="numpy", forceinline=True)
+        from mrspn.numerics import inlining
+
+        register = inlining.register
     while _unregistered:
         register(_unregistered.pop())
     options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": allocates, "no_cfunc_wrapper": True}

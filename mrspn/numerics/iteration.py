@@ -90,7 +90,7 @@ def _move(image: Array, history: Array, mix: Array, point: Array) -> None:
         move = np.float32(0)
         for k in range(_MEMORY):
             move += mix[k] * history[k, i]
-        limited = np.float64(min(max(move, -1), 1))
+        limited = min(max(np.float64(move), -1.0), 1.0)
         point[i] = image[i] * (2 - limited) / (2 + limited)
 
 
@@ -177,15 +177,13 @@ def _amplification(run: Anderson, step: Step, floor: float, patience: int) -> fl
     scale = run.best + floor
     # However the entries are split in two, chance shifts the ratio of the two sums by at least this much.
     shift = _DISTURBANCE / np.sqrt(12) * np.linalg.norm(scale) / scale.sum()
-    probe = Anderson(
-        step, run.best + _DISTURBANCE * scale * np.random.default_rng(0).random(len(scale)), floor, patience
-    )
-    largest = 1.0
+    disturbed = run.best + _DISTURBANCE * scale * np.random.default_rng(0).random(len(scale))
+    probe, largest = Anderson(step, disturbed, floor, patience), 1.0
+    del disturbed
+    blocks = chunks(len(scale), 1, _BLOCK)
     while not (lagging := max(probe, run, key=lambda either: either.change)).is_stuck:
         lagging.advance()
-        distance = max(
-            float(np.abs((probe.best[p] - run.best[p]) / scale[p]).max()) for p in chunks(len(scale), 1, _BLOCK)
-        )
+        distance = max(float(np.abs((probe.best[part] - run.best[part]) / scale[part]).max()) for part in blocks)
         report("checking the steady state", -np.log10(distance + EPS), -np.log10(_MISSED * shift))
         largest = max(largest, distance / max(probe.change, run.change, _NOISE))
         if distance < _MISSED * shift:

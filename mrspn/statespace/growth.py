@@ -40,7 +40,8 @@ def _path_to_last(store: search.Store) -> tuple[Array, Array]:
     """The last markings on the way to the latest one, and the transitions between them."""
     starts = store.starts[: store.counts[search.EXPANDED] + 1]
     newest = np.maximum.accumulate(store.targets[: starts[-1]])  # markings are numbered as they first appear
-    path, arcs = [newest[-1]], []
+    path = [newest[-1]]
+    arcs: list[np.intp] = []
     while path[-1] and len(arcs) < _LONGEST_SEQUENCE:
         arcs.append(np.searchsorted(newest, newest.dtype.type(path[-1])))
         path.append(np.searchsorted(starts, arcs[-1], side="right") - 1)

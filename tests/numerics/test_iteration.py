@@ -5,6 +5,7 @@ import pytest
 from scipy import sparse
 
 from mrspn.numerics import stationary, uniformized
+from mrspn.numerics.elimination import Elimination
 from mrspn.numerics.iteration import Goal, fixed_point
 from mrspn.numerics.sweeps import Chain
 
@@ -111,3 +112,30 @@ def test_what_a_front_drops_is_counted(monkeypatch):
     step = np.eye(chain.size) + (chain.incoming.toarray() - np.diag(outflow)) / 4
     assert 0 < dropped <= 30e-9
     assert np.abs(np.linalg.matrix_power(step, 30) @ start - jumps.chances).sum() == pytest.approx(dropped, rel=1e-5)
+
+
+def random_grid(seed):
+    """Rates over up to twenty decades on a grid of two to four dimensions, some of which are one-way rings."""
+    random = np.random.default_rng(seed)
+    shape = [(22,) * 2, (8,) * 3, (5,) * 4][random.integers(3)]
+    points, spread, arcs = np.indices(shape).reshape(len(shape), -1), random.choice([0, 1, 3, 8]), []
+    for axis, side in enumerate(shape):
+        speed, is_ring = 10.0 ** -random.choice([0, 0, 2, 5, 12]), random.random() < 0.3
+        for way in (1,) if is_ring else (1, -1):
+            moved = points + way * np.eye(len(shape), dtype=int)[:, [axis]]
+            sources = np.flatnonzero(is_ring | ((moved[axis] >= 0) & (moved[axis] < side)))
+            rates = speed * 10 ** (random.uniform(-1, 1) - spread * random.random(len(sources)))
+            arcs.append((rates, sources, np.ravel_multi_index(moved[:, sources], shape, mode="wrap")))
+    rates, *ends = map(np.concatenate, zip(*arcs, strict=True))
+    return sparse.csr_array((rates, np.array(ends, dtype=np.int32)))
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_random_stiff_chains_agree_with_elimination(seed, monkeypatch):
+    monkeypatch.setattr(stationary, "_MANY_ARCS", 10**9 * (seed % 2))
+    rates = random_grid(seed)
+    chain = Chain(rates.T.tocsr())
+    exact = Elimination(rates, 1e-200 / chain.stay).solve_left(np.ones((1, chain.size)))[0]
+    found = stationary.stationary(stationary.Problem(chain), goal(chain))
+    assert found.is_enough
+    assert_covered(found, exact / exact.sum())
