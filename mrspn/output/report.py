@@ -171,17 +171,24 @@ def _is_costly(result: Result) -> bool:
     return _is_large(result) or is_simulated(result)
 
 
-def _for_curves(result: Result) -> Result:
-    if not is_simulated(result) or result._settings.budget:
-        return result
-    return replace(result, _settings=replace(result._settings, budget=_CURVE_FIRINGS))
+def _with_curves(results: list[Result]) -> list[Result]:
+    """A simulation draws them with a small budget, so the steady values are taken over from the full one."""
+
+    def frugal(result: Result) -> Result:
+        return replace(result, _settings=replace(result._settings, budget=result._settings.budget or _CURVE_FIRINGS))
+
+    drawn = curves([frugal(result) if is_simulated(result) else result for result in results])
+    return [
+        replace(new, measures={name: replace(m, steady=old[name].steady) for name, m in new.items()})
+        for old, new in zip(results, drawn, strict=True)
+    ]
 
 
 def _over_time(comparison: Comparison) -> _Part:
     part, results = _Part(tables=list(filter(_is_timed, _tables(comparison)))), list(comparison.values())
     with part.optional("curves"):
         if not any(map(_is_large, results)):
-            results = curves(list(map(_for_curves, results)))
+            results = _with_curves(results)
         elif len(results[0].times) < 2:
             raise UnsupportedError("this net is slow to solve, so they are drawn only at times given with --times")
         if len(results) == 1:
