@@ -146,3 +146,33 @@ def test_the_tolerance_that_the_warning_names_is_met():
 def test_a_budget_must_be_positive():
     with pytest.raises(mrspn.InputError, match="budget: must be from 1"):
         simulate(*queue(0.5), "q", budget=-1)
+
+
+def test_a_rare_long_wait_is_in_the_error_of_a_mean_time():
+    """One job in ten million waits 1e9, which makes the mean 101."""
+    transitions = {
+        "done": {"in": "job", "rate": 1},
+        "jam": {"in": "job", "out": "stuck", "rate": 1e-7},
+        "free": {"in": "stuck", "rate": 1e-9},
+    }
+    result = simulate({"job": 1, "stuck": 0}, transitions, {"mean_time_to": "job + stuck == 0"}, tol=0.02)
+    assert_steady(result, 101, np.inf)
+    assert not result.converged
+
+
+@pytest.mark.parametrize(("measure", "expected"), [({"mean_time_to": "off"}, 101), ("on", 101 / 102)])
+def test_the_tail_that_no_sample_meets_is_in_the_error(measure, expected):
+    delay = {"hyperexponential": {"probabilities": [1 - 1e-9, 1e-9], "rates": [1, 1e-11]}}
+    transitions = FLIP | {"flip": {"in": "on", "out": "off", "delay": delay}}
+    assert_steady(simulate({"on": 1, "off": 0}, transitions, measure, budget=2e5), expected, 200)
+
+
+def test_a_rare_large_batch_is_in_the_error():
+    found = simulate({"a": 1, "lost": 0}, {"burst": {"in": "a", "out": {"lost": 10**8}, "rate": 1e-8}}, "lost", [1])
+    assert_honest(found["m"].values, found["m"].errors, [1e8 * -np.expm1(-1e-8)])
+
+
+def test_a_total_that_grows_slowly_is_infinite_at_a_loose_tolerance():
+    transitions = FLIP | {"flip": {"in": "on", "out": "off", "rate": 1e-4}, "tick": {"rate": 1, "guard": "on"}}
+    result = simulate({"on": 1, "off": 0}, transitions, {"accumulated": "off"}, budget=3e7, tol=0.1)
+    assert (result["m"].steady, result.converged) == (np.inf, True)

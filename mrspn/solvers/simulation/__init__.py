@@ -20,23 +20,36 @@ METHOD = "simulation"
 
 def solve(net: Definition, measures: Sequence[Measure], times: Array, settings: Settings) -> Outcome:
     """Errors are the half-widths of 99.9% intervals. A value without a sound interval has an infinite error."""
-    runner, budget = Runner(settings), budget_of(net, len(measures), settings)
-    timed = [measure for measure in measures if measure.has_transient and len(times)]
-    budget = budget.share(0.5 if timed else 1.0)
-    distinct, position = np.unique(times, return_inverse=True)
-    curves, warnings = {}, []
+    found, warnings = answers(net, measures, measures, times, settings)
+    return Outcome(found, None, None, warnings, _time_scales(net))
+
+
+def answers(
+    net: Definition,
+    timed: Sequence[Measure],
+    lasting: Sequence[Measure],
+    times: Array,
+    settings: Settings,
+    brief: bool = False,
+) -> tuple[dict[str, Answer], list[str]]:
+    """The curves of the measures `timed`, the steady values of those in `lasting`, and warnings."""
+    timed = [measure for measure in timed if measure.has_transient and len(times)]
+    names = dict.fromkeys(measure.name for measure in (*lasting, *timed))
+    runner, budget = Runner(settings), budget_of(net, len(names), settings, brief)
+    budget = budget.share(0.5 if timed and lasting else 1.0)
+    curves, steady, warnings = {}, {}, []
     if timed:
+        distinct, position = np.unique(times, return_inverse=True)
         found = _curves(runner, net, timed, distinct, budget)
         warnings += _warnings(found, timed, "at every time")
         for measure, values, errors in zip(timed, found.values.T, found.errors.T, strict=True):
             curves[measure.name] = Estimate(values[position], errors[position], METHOD)
-    found = limits(runner, net, measures, budget)
-    warnings += _warnings(found, measures, "in the long run")
-    answers = {
-        measure.name: Answer(curves.get(measure.name), Estimate(value, error, METHOD))
-        for measure, value, error in zip(measures, found.values[0], found.errors[0], strict=True)
-    }
-    return Outcome(answers, None, None, warnings, _time_scales(net))
+    if lasting:
+        found = limits(runner, net, lasting, budget)
+        warnings += _warnings(found, lasting, "in the long run")
+        for measure, value, error in zip(lasting, found.values[0], found.errors[0], strict=True):
+            steady[measure.name] = Estimate(value, error, METHOD)
+    return {name: Answer(curves.get(name), steady.get(name)) for name in names}, warnings
 
 
 def _curves(runner: Runner, net: Definition, measures: Sequence[Measure], times: Array, budget: Budget) -> Findings:

@@ -10,15 +10,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mrspn.distributions.base import Distribution
 from mrspn.numerics.arrays import Array
 from mrspn.numerics.progress import report
 from mrspn.numerics.workers import run_all
 from mrspn.solvers.interface import Settings
 from mrspn.solvers.simulation import faults, loop
 from mrspn.solvers.simulation.machine import NONE, Machine, Tables
+from mrspn.solvers.simulation.ranges import within_reach
 from mrspn.solvers.simulation.recording import CENTRE, LEAST, MOST
-from mrspn.solvers.simulation.samples import Supply
+from mrspn.solvers.simulation.samples import Supply, Tail
 
 _INTERPRETED_WORK = 6000  # takes about as long as loading the compiled loop
 _WORK_PER_CALL = 2_000_000  # between two calls, Ctrl-C is heard
@@ -46,14 +46,14 @@ class Harvest:
     runs: int
     abandoned: int
     work: int
-    peaks: Array  # the most tokens seen in each place
+    peaks: Array  # the most tokens that one more firing could put in each place
     fired: Array  # the firings of each transition,
     fired_unshaken: Array  # and those of them before any shake
     certain_until: float
     elapsed: float  # the time of all runs together
     longest_stay: float
     highest_boost: float
-    heavy: frozenset[int]  # transitions that have fired from far in a tail without variance
+    tails: dict[tuple[float, ...], Tail]  # by the key of the law
 
     def __add__(self, other: "Harvest") -> "Harvest":
         """For tallies about the same centre."""
@@ -65,6 +65,9 @@ class Harvest:
 
 
 def _joined(parts: list[Harvest], results: Array) -> Harvest:
+    tails: dict[tuple[float, ...], Tail] = {}
+    for key, tail in (item for part in parts for item in part.tails.items()):
+        tails[key] = tails[key] + tail if key in tails else tail
     return Harvest(
         results=results,
         runs=sum(part.runs for part in parts),
@@ -77,8 +80,13 @@ def _joined(parts: list[Harvest], results: Array) -> Harvest:
         elapsed=sum(part.elapsed for part in parts),
         longest_stay=max(part.longest_stay for part in parts),
         highest_boost=max(part.highest_boost for part in parts),
-        heavy=frozenset().union(*(part.heavy for part in parts)),
+        tails=tails,
     )
+
+
+def stacked(parts: list[Harvest]) -> Harvest:
+    """For windows."""
+    return _joined(parts, np.concatenate([part.results for part in parts]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,8 +118,7 @@ class Runner:
         if plan.mode != loop.WINDOWS:
             with np.errstate(invalid="ignore"):
                 return sum(parts, next(parts))
-        listed = list(parts)
-        return _joined(listed, np.concatenate([part.results for part in listed]))
+        return stacked(list(parts))
 
     def _in_order(self, batches: list[Batch]) -> Iterator[Harvest]:
         jobs, scheduler = (1, None) if len(batches) == 1 else (self._settings.jobs, self._settings.scheduler)
@@ -167,24 +174,18 @@ def _machine(plan: Plan, runs: int) -> Machine:
 
 
 def _harvest(batch: Batch, m: Machine, supply: Supply) -> Harvest:
-    run, drawn, fired = m.runs[0], m.transitions["longest_drawn"], m.transitions["longest_fired"]
-    # A rival that cuts off a tail makes it harmless, and so does a finite horizon.
-    uncut = (fired > drawn / 10) & (batch.plan.mode in (loop.LIMIT, loop.WINDOWS))
+    run = m.runs[0]
     return Harvest(
         results=m.results,
         runs=batch.runs,
         abandoned=int(run["abandoned"] + batch.runs - run["finished"]),
         work=int(run["work"]),
-        peaks=m.places["peak"].copy(),
+        peaks=within_reach(batch.plan.tables.net, m.places["peak"]),
         fired=m.transitions["fired"].copy(),
         fired_unshaken=m.transitions["fired_unshaken"].copy(),
         certain_until=float(run["certain_until"]),
         elapsed=float(run["elapsed"]),
         longest_stay=float(run["longest_stay"]),
         highest_boost=float(run["highest_boost"]),
-        heavy=frozenset(t for t, law in supply.laws if uncut[t] and _lacks_variance(law)),
+        tails=supply.tails(m),
     )
-
-
-def _lacks_variance(law: Distribution) -> bool:
-    return law.support[1] == np.inf and not np.isfinite(law.moment(2))

@@ -12,6 +12,8 @@ from mrspn.solvers.interface import Settings, allowed_error
 DEFAULT_FIRINGS = 2.5e7
 _SMALL_NET = 10  # transitions and measures; the default shrinks for larger nets, whose firings take longer
 _EXTENSION = 100  # the default grows up to this factor, if that will meet the tolerance
+_UNASKED_EXTENSION = 4  # where `auto` simulates, it is to take seconds
+_BRIEF = 0.2
 _GROWTH = 4
 
 
@@ -22,19 +24,27 @@ class Budget:
     tol: float
 
     def share(self, part: float) -> "Budget":
-        return replace(self, firings=part * self.firings, ceiling=part * self.ceiling)
+        """A ceiling above the budget is not divided: it is spent only where that meets the tolerance."""
+        return replace(self, firings=part * self.firings, ceiling=self.ceiling * (1 if self.can_grow else part))
 
-    def next_round(self, spent: float, basis: float, values: Array, errors: Array, keeps: bool) -> float:
+    @property
+    def can_grow(self) -> bool:
+        return self.ceiling > self.firings
+
+    def shortfall(self, values: Array, errors: Array) -> float:
+        """How many times too large the worst error is."""
+        with np.errstate(invalid="ignore"):
+            return float(np.nan_to_num(errors / allowed_error(values, self.tol), nan=np.inf).max(initial=0.0))
+
+    def next_round(self, spent: float, basis: float, shortfall: float, keeps: bool) -> float:
         """The work of the next round, or 0 to stop. The errors rest on the work `basis`, which the next round `keeps`.
 
         Errors fall at least as fast as the root of the work. A round that would leave too little for another takes all.
         """
-        with np.errstate(invalid="ignore"):
-            shortfall = float(np.nan_to_num(errors / allowed_error(values, self.tol), nan=np.inf).max(initial=0.0))
         if shortfall <= 1:
             return 0.0
         kept = basis if keeps else 0.0
-        needed = 1.3 * basis * min(shortfall, 1e50) ** 2 - kept
+        needed = (1.1 if keeps else 1.3) * basis * min(shortfall, 1e50) ** 2 - kept
         left = (self.ceiling if spent + needed <= self.ceiling else self.firings) - spent
         wanted = min(needed, _GROWTH * basis)
         if left < (0.1 * basis if keeps else 1.2 * basis):
@@ -42,10 +52,14 @@ class Budget:
         return left if left < (1 if keeps or wanted == needed else 3) * wanted else wanted
 
 
-def budget_of(net: Definition, measures: int, settings: Settings) -> Budget:
+def budget_of(net: Definition, measures: int, settings: Settings, brief: bool = False) -> Budget:
+    """A `brief` default is for a check on values that are already known."""
     if settings.budget is None:
         firings = DEFAULT_FIRINGS * min(1.0, _SMALL_NET / (len(net.transitions) + measures))
-        return Budget(firings, _EXTENSION * firings, settings.tol)
+        if brief:
+            return Budget(_BRIEF * firings, _BRIEF * firings, settings.tol)
+        extension = _EXTENSION if settings.method == "simulation" else _UNASKED_EXTENSION
+        return Budget(firings, extension * firings, settings.tol)
     if not 1 <= settings.budget <= 1e15:
         raise InputError(f"must be from 1 to 1e15 firings, but is {settings.budget:g}", Origin(entry="budget"))
     return Budget(settings.budget, settings.budget, settings.tol)

@@ -58,9 +58,10 @@ def _draw(m: Machine, index: int) -> bool:
     law = m.laws[number]
     transition["length"] = transition["left"] = m.pool[law["next"]]
     transition["residue"], transition["onset"] = 0.0, law["onset"]
-    transition["longest_drawn"] = max(transition["longest_drawn"], transition["length"])
     if law["is_random"]:
         law["next"] += 1
+        law["draws"] += 1
+        law["longest"] = max(law["longest"], transition["length"])
         note_chance(m, law["at_zero"] > 0)
     return True
 

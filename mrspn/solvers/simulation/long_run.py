@@ -12,6 +12,7 @@ A last window follows a shake from the initial marking. It shows classes that or
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -19,47 +20,66 @@ from mrspn.model.definition import Definition
 from mrspn.model.measures import Measure
 from mrspn.numerics.arrays import EPS, Array
 from mrspn.solvers.simulation import loop
-from mrspn.solvers.simulation.batches import Harvest, Plan, Runner
+from mrspn.solvers.simulation.batches import Harvest, Plan, Runner, stacked
 from mrspn.solvers.simulation.budget import Budget
 from mrspn.solvers.simulation.loop import FIRST, RECOVERY, RESTARTED, SECOND, SHAKEN
 from mrspn.solvers.simulation.machine import Tables
 from mrspn.solvers.simulation.ranges import largest_impulse, rate_range
-from mrspn.solvers.simulation.replications import FEWEST_RUNS, UNSEEN, Findings, student, without_variance
+from mrspn.solvers.simulation.replications import FEWEST_RUNS, UNSEEN, Findings, student
+from mrspn.solvers.simulation.tails import heavy_tail, time_missed
 
 _SHARES = np.array([2, 6, 6, 2, 1, 2, 1]) / 20  # of the windows in a run
 _MEASURED = _SHARES[FIRST] + _SHARES[SECOND]
 _ENOUGH_RUNS = 128
 _FIRST_LENGTH = 100  # firings
+_LAST_STRETCH = 2.5  # errors that are at most this many times too large
 _SIGNIFICANT = 4.5  # standard errors
 _MAX_CELLS = 20_000_000
 
 
 def averages(runner: Runner, net: Definition, measures: Sequence[Measure], budget: Budget) -> Findings:
-    start, tables = runner.work, Tables(net, measures)
+    """Of a total, the rate at which it grows is found, and only closely enough to tell its sign.
+
+    Each round has longer runs than the last and replaces it, until a few more runs of the same length will do.
+    """
+    start, tables = runner.work, Tables(net, [replace(measure, form="mean") for measure in measures])
+    is_total = np.array([measure.form == "total" for measure in measures])
     findings = Findings.unknown(1, len(measures))
     findings.doubts = dict.fromkeys(range(len(measures)), "runs take too many firings; raise --budget")
     pilot = runner.run(Plan(tables, loop.CURVE, np.array([1e300]), _FIRST_LENGTH), 1)
     horizon, runs, cost = pilot.elapsed or 1.0, FEWEST_RUNS, float(_FIRST_LENGTH)
     most_runs = max(_ENOUGH_RUNS, _MAX_CELLS // (len(_SHARES) * (len(measures) + len(net.places))))
+    kept: list[Harvest] = []
     for _ in range(64):
         shake, cap = int(np.clip(cost / 1000, 12, 1000)), int(max(8 * cost, budget.firings / FEWEST_RUNS))
         plan = Plan(tables, loop.WINDOWS, horizon * np.cumsum(_SHARES), cap, shake)
-        harvest = runner.run(plan, runs, cost)
+        harvest = stacked([*kept, runner.run(plan, runs, cost)])
         if harvest.abandoned:
             break
-        windows = _Windows(plan, harvest)
+        windows, spent, cost = _Windows(plan, harvest), runner.work - start, harvest.work / harvest.runs
         findings = windows.findings()
+        shortfall = _shortfall(findings, is_total, budget)
         # A loose tolerance must not end the search for rare ways out before the runs have some length.
-        errors = findings.errors if harvest.work >= min(budget.firings / 8, 1e6) else findings.errors + np.inf
-        work = budget.next_round(runner.work - start, harvest.work, findings.values, errors, keeps=False)
-        if not work:
+        if harvest.work < min(budget.firings / 8, 1e6):
+            shortfall = np.inf
+        keeps = shortfall <= _LAST_STRETCH and harvest.runs * _LAST_STRETCH**2 < most_runs
+        if not (work := budget.next_round(spent, harvest.work, shortfall, keeps)):
             break
-        cost = harvest.work / runs
+        if keeps:
+            kept, runs = [harvest], int(work / cost) + 1
+            continue
         growth = work / harvest.work
-        more = growth if windows.needs_more_runs() else min(growth**0.25, max(1, _ENOUGH_RUNS / runs))
-        more = min(more, most_runs / runs)
-        runs, horizon, cost = int(runs * more), min(horizon * growth / more, 1e290), cost * growth / more
+        more = growth if windows.needs_more_runs() else min(growth**0.25, max(1, _ENOUGH_RUNS / harvest.runs))
+        more = min(more, most_runs / harvest.runs)
+        kept, runs = [], int(harvest.runs * more)
+        horizon, cost = min(horizon * growth / more, 1e290), cost * growth / more
     return findings
+
+
+def _shortfall(findings: Findings, is_total: Array, budget: Budget) -> float:
+    rates, errors = np.abs(findings.values[0]), findings.errors[0]
+    signs = [1.5 * error / rate for rate, error in zip(rates[is_total], errors[is_total], strict=True) if rate != 0]
+    return max([budget.shortfall(rates[~is_total], errors[~is_total]), *np.nan_to_num(signs, nan=np.inf)])
 
 
 class _Windows:
@@ -71,18 +91,21 @@ class _Windows:
         self._drift = self._means[SECOND] - self._means[FIRST]
         self._values = self._estimates.mean(axis=0)
         # The least that one more event adds to a total: the whole range for the longest stay, or one impulse.
-        events = [
-            rate_range(m, harvest.peaks) * min(harvest.longest_stay, self._horizon) + largest_impulse(m, harvest.peaks)
-            for m in measures
-        ]
+        ranges = np.array([rate_range(measure, harvest.peaks) for measure in measures])
+        impulses = np.array([largest_impulse(measure, harvest.peaks) for measure in measures])
+        events = ranges * min(harvest.longest_stay, self._horizon) + impulses
         self._rounding = 1e4 * EPS * np.abs(self._values)
-        self._event = np.array(events) / self._horizon + self._rounding
+        self._event = events / self._horizon + self._rounding
+        # In the time that the runs have missed, a measure might lie anywhere and earn no impulses.
+        missed = time_missed(harvest)
+        self._missed = (ranges + np.abs(self._values) * (impulses > 0)) * min(1.0, missed / harvest.elapsed)
         self._noise = np.sqrt((self._drift**2).mean(axis=0) * _SHARES[FIRST] / 2)  # of a total, over the horizon
 
     def findings(self) -> Findings:
         spread = self._estimates.std(axis=0, ddof=1)
         errors = student(self._runs) * spread / np.sqrt(self._runs) + UNSEEN * self._unseen(spread) / self._runs
         errors += np.abs(self._drift.mean(axis=0)) / 2  # the bias, if the first window holds what is left of the start
+        errors += self._missed
         findings = Findings(self._values[None].copy(), errors[None])
         for column, doubt in self._doubts().items():
             findings.values[0, column], findings.errors[0, column], findings.doubts[column] = np.nan, np.inf, doubt
@@ -112,7 +135,8 @@ class _Windows:
 
     def _other_class(self) -> Array:
         excess = self._excess(RESTARTED, self._values)
-        return np.where(excess > 8 * self._event / _SHARES[RESTARTED], excess, 0.0)
+        is_common = self._is_shifted(self._means[RESTARTED] - self._estimates, self._rounding)
+        return np.where(is_common | (excess > 8 * self._event / _SHARES[RESTARTED]), excess, 0.0)
 
     def _doubts(self) -> dict[int, str]:
         net, measures = self._plan.tables.net, self._plan.tables.measures
@@ -128,12 +152,10 @@ class _Windows:
         change = self._tokens[SECOND] - self._tokens[FIRST]
         for place in np.flatnonzero(self._is_shifted(change, 1.0)).tolist():
             is_rising = change[:, place].mean() > 0
-            matters = [not is_rising or place in _places_read(net, measure) for measure in measures]
-            reasons[f"the place '{net.places[place]}' still {'fills' if is_rising else 'drains'} {until}"] = np.array(
-                matters
-            )
-        if self._harvest.heavy:
-            reasons[without_variance(self._plan, self._harvest)] = np.ones(len(measures), dtype=bool)
+            matters = np.array([not is_rising or place in _places_read(net, measure) for measure in measures])
+            reasons[f"the place '{net.places[place]}' still {'fills' if is_rising else 'drains'} {until}"] = matters
+        if heavy := heavy_tail(self._plan, self._harvest):
+            reasons[heavy] = np.ones(len(measures), dtype=bool)
         return {column: reason for reason, mask in reasons.items() for column in np.flatnonzero(mask).tolist()}
 
     def _is_shifted(self, differences: Array, slack: Array | float) -> Array:

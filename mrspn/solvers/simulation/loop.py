@@ -60,6 +60,8 @@ def _begin(m: Machine, random: np.random.Generator) -> None:
         run["stretch"] = 0.7 + 0.6 * random.random()  # so that windows meet a periodic net in every phase
     elif run["shake"]:
         _shake(m, random)
+        # Half of these shakes end early, so that runs go on from markings at every depth.
+        run["shaking"] = int((run["shake"] + 0.5) ** min(1.0, 2 * random.random()))
 
 
 @helper

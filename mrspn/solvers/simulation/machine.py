@@ -31,12 +31,12 @@ LINK = record("kind target quantity", "amount")
 # `odds` are those of firing next. The work that a clock has left is `left + residue`, of a sample `length`.
 TRANSITION = record(
     "policy tests effects arguments end rate servers priority speed law clock fired fired_unshaken may_fire",
-    "odds bias length left residue pace onset started longest_drawn longest_fired",
+    "odds bias length left residue pace onset started longest_fired",
 )
 PLACE = record("initial peak may_rise may_fall", "")
 MEASURE = record("form reward stop stopped reached closed", "level rate total opening")
 # The samples of a distribution are `pool[next:end]`. `onset` is its hazard rate at age 0.
-LAW = record("next end is_random", "onset at_zero")
+LAW = record("next end draws is_random", "onset at_zero longest")
 # Transitions are sorted by timing: `exponentials` and `generals` are where those begin.
 # The time is `now + residue`. Nothing was left to chance before `certain_until`.
 RUN = record(

@@ -4,21 +4,30 @@ import itertools
 
 import numpy as np
 
+from mrspn.model.definition import Definition
 from mrspn.model.expressions import Expression
 from mrspn.model.measures import Measure
 from mrspn.model.operations import ARITY, CONDITIONS, OPERATIONS
 from mrspn.numerics.arrays import Array
 
 
+def within_reach(net: Definition, seen: Array) -> Array:
+    """The most tokens seen in each place, and what one more firing could add."""
+    added = np.ones(len(seen))
+    for place, count in (arc for transition in net.transitions for arc in transition.outputs.items()):
+        added[place] = max(added[place], count.constant or bounds(count, seen + 1)[1])
+    return seen + added
+
+
 def bounds(expression: Expression, peaks: Array) -> tuple[float, float]:
-    """Interval arithmetic, with each place between 0 and one token more than its peak."""
+    """Interval arithmetic, with each place between 0 and its peak."""
     stack: list[tuple[float, float]] = []
     for operation, argument in expression.program:
         operands = [stack.pop() for _ in range(ARITY[operation])][::-1]
         if operation == "number":
             stack.append((argument, argument))
         elif operation == "place":
-            stack.append((0.0, float(peaks[argument]) + 1))
+            stack.append((0.0, float(peaks[argument])))
         elif operation in CONDITIONS:
             stack.append((0.0, 1.0))
         elif operation == "%":

@@ -20,11 +20,13 @@ from mrspn.solvers.simulation.budget import Budget
 from mrspn.solvers.simulation.machine import Tables
 from mrspn.solvers.simulation.ranges import largest_impulse, rate_range
 from mrspn.solvers.simulation.recording import CENTRE, COUNT, LEAST, MOST, SQUARES, SUM
+from mrspn.solvers.simulation.tails import heavy_tail, time_missed
 
 RISK = 5e-4
 UNSEEN = -float(np.log(RISK / 2))  # c: the mean number of events of which none may be seen
 FEWEST_RUNS = 32
 _PILOT_RUNS = 4
+_SHAKE, _SHAKEN_RUNS, _SHAKEN_ROUNDS, _SHAKEN_WORK = 50, 16, 32, 2e6
 FOR_EVER = np.array([np.inf])
 
 
@@ -79,14 +81,15 @@ def _refine(runner: Runner, plan: Plan, pilot: Harvest, budget: Budget, start: i
     plan = replace(plan, centre=np.nan_to_num(_means(pilot.results), posinf=0.0, neginf=0.0))
     cost = pilot.work / pilot.runs
     if pilot.certain_until == np.inf:  # all runs are the same
-        return _estimate(plan, runner.run(plan, 1, cost))
+        return _estimate(plan, runner.run(plan, 1, cost), np.zeros(1))
+    rare = _rare_totals(runner, plan, budget)
     harvest = runner.run(plan, FEWEST_RUNS if cost * FEWEST_RUNS < budget.firings else FEWEST_RUNS // 2, cost)
     while True:  # each round adds a tenth to the work at least, and the budget ends that
-        findings = _estimate(plan, harvest)
+        findings = _estimate(plan, harvest, rare)
         # More runs do not help a value that abandoned runs have left open, but they may tame a long tail.
-        hopeful = np.isfinite(findings.errors) | (harvest.results[..., COUNT] == harvest.runs)
-        values, errors = findings.values[hopeful], findings.errors[hopeful]
-        work = budget.next_round(runner.work - start, harvest.work, values, errors, keeps=True)
+        hopeful = np.isfinite(findings.errors) | ((harvest.results[..., COUNT] == harvest.runs) & (rare < np.inf))
+        shortfall = budget.shortfall(findings.values[hopeful], findings.errors[hopeful])
+        work = budget.next_round(runner.work - start, harvest.work, shortfall, keeps=True)
         if not work:
             return findings
         cost = harvest.work / harvest.runs
@@ -94,19 +97,36 @@ def _refine(runner: Runner, plan: Plan, pilot: Harvest, budget: Budget, start: i
             harvest += runner.run(plan, int(work / cost) + 1, cost)
 
 
+def _rare_totals(runner: Runner, plan: Plan, budget: Budget) -> Array:
+    """The largest totals for all time after a shake. A rare path may lead to a wait that outweighs all usual runs."""
+    is_endless = np.array([_is_endless(measure, plan.mode) for measure in plan.tables.measures])
+    largest, until = np.zeros(len(is_endless)), runner.work + min(budget.firings / 10, _SHAKEN_WORK)
+    for _ in range(_SHAKEN_ROUNDS if is_endless.any() else 0):
+        tallies = runner.run(replace(plan, shake=_SHAKE), _SHAKEN_RUNS).results[0]
+        seen = np.where(tallies[:, COUNT] == _SHAKEN_RUNS, np.maximum(tallies[:, MOST], -tallies[:, LEAST]), np.inf)
+        largest = np.maximum(largest, np.where(is_endless, seen, 0.0))
+        if runner.work > until:
+            break
+    return largest
+
+
+def _is_endless(measure: Measure, mode: int) -> bool:
+    return mode == loop.LIMIT and measure.form == "total" and measure.level is None
+
+
 def _means(tallies: Array) -> Array:
     with np.errstate(all="ignore"):
         return tallies[..., CENTRE] + tallies[..., SUM] / tallies[..., COUNT]
 
 
-def _estimate(plan: Plan, harvest: Harvest) -> Findings:
+def _estimate(plan: Plan, harvest: Harvest, rare: Array) -> Findings:
     tallies, measures, runs = harvest.results, plan.tables.measures, harvest.runs
     count, least, most = tallies[..., COUNT], tallies[..., LEAST], tallies[..., MOST]
     with np.errstate(all="ignore"):
         values = np.clip(_means(tallies), least, most)
         variance = np.maximum(tallies[..., SQUARES] - tallies[..., SUM] ** 2 / count, 0) / np.maximum(count - 1, 1)
         size = np.maximum(most - least, np.column_stack([_size(plan, harvest, measure) for measure in measures]))
-        noise = student(count) * np.sqrt(variance / count) + UNSEEN * size / count
+        noise = student(count) * np.sqrt(variance / count) + UNSEEN * np.maximum(size, rare) / count
         is_certain = (plan.times < harvest.certain_until) | (harvest.certain_until == np.inf)
         is_certain &= not harvest.highest_boost
         rounding = EPS * (16 + harvest.work / runs) * np.maximum(np.abs(values), np.minimum(size, 1))
@@ -117,7 +137,7 @@ def _estimate(plan: Plan, harvest: Harvest) -> Findings:
     errors = np.where(np.isfinite(errors), errors, np.inf)
     findings = Findings(np.where(np.isfinite(errors), values, np.nan), errors)
     for column, measure in enumerate(measures):
-        if plan.mode == loop.LIMIT and measure.form == "total" and measure.level is None:
+        if _is_endless(measure, plan.mode):
             _judge_total(findings, column, plan, harvest)
         elif plan.mode == loop.OPENING and harvest.highest_boost >= loop.ONSET_CEILING:
             findings.values[0, column], findings.errors[0, column] = np.nan, np.inf
@@ -146,16 +166,20 @@ def _size(plan: Plan, harvest: Harvest, measure: Measure) -> Array:
 
 def _judge_total(findings: Findings, column: int, plan: Plan, harvest: Harvest) -> None:
     """A total for all time has no bound, so its mean may be infinite."""
-    tally, impulse = harvest.results[0, column], largest_impulse(plan.tables.measures[column], harvest.peaks)
+    tally, measure = harvest.results[0, column], plan.tables.measures[column]
+    impulse, mean = largest_impulse(measure, harvest.peaks), findings.values[0, column]
     if tally[MOST] == np.inf or tally[LEAST] == -np.inf:  # one such run proves a positive probability
         findings.values[0, column] = limit = float(tally[MOST]) + float(tally[LEAST])
         findings.errors[0, column] = np.inf if np.isnan(limit) else 0.0
         findings.doubts[column] = "it is infinite with either sign"
-    elif harvest.heavy:
-        findings.errors[0, column], findings.doubts[column] = np.inf, without_variance(plan, harvest)
-    elif tally[COUNT] == harvest.runs and _has_long_tail(tally, findings.values[0, column], impulse):
+    elif heavy := heavy_tail(plan, harvest):
+        findings.errors[0, column], findings.doubts[column] = np.inf, heavy
+    elif tally[COUNT] == harvest.runs and _has_long_tail(tally, mean, impulse):
         findings.errors[0, column] = np.inf
         findings.doubts[column] = "a few runs make up much of the mean, which may be infinite"
+    elif missed := time_missed(harvest):
+        pace = max(rate_range(measure, harvest.peaks), abs(mean) * harvest.runs / (harvest.elapsed or 1.0))
+        findings.errors[0, column] += pace * missed / harvest.runs
 
 
 def _has_long_tail(tally: Array, mean: float, impulse: float) -> bool:
@@ -167,7 +191,3 @@ def _has_long_tail(tally: Array, mean: float, impulse: float) -> bool:
     squares = tally[SQUARES] - tally[SUM] ** 2 / tally[COUNT]
     is_far_out = furthest > (np.log(tally[COUNT]) + 6) * max(abs(mean), impulse)
     return bool(is_far_out and furthest**2 > 0.1 * squares and UNSEEN * furthest > 0.02 * abs(mean) * tally[COUNT])
-
-
-def without_variance(plan: Plan, harvest: Harvest) -> str:
-    return f"the delay of {plan.tables.transitions[min(harvest.heavy)].name} has no finite variance"
