@@ -210,3 +210,26 @@ def test_an_unbounded_part_still_stops():
     net = units(2, "{m: up}", extra="  flood: {out: flag, rate: 1}\n")
     with pytest.raises(mrspn.UnsupportedError, match="'flag'"):
         mrspn.solve(net, max_markings=500)
+
+
+def wearing(count, up):
+    """Units with the same Weibull life and no repair."""
+    names = [f"u{n}" for n in range(count)]
+    return mrspn.Net(
+        places=dict.fromkeys(names, 1),
+        transitions={f"wear_{name}": {"in": name, "delay": {"weibull": {"shape": 2, "scale": 10}}} for name in names},
+        measures={"reliability": {"survival": up}, "mttf": {"mean_time_to": f"not ({up})"}},
+    )
+
+
+def test_redundant_units_without_repair_have_an_exact_lifetime():
+    result = mrspn.solve(wearing(3, "u0 + u1 + u2 >= 2"), [4, 12])
+    alive, mean = np.exp(-((np.array([4, 12]) / 10) ** 2)), 5 * np.sqrt(np.pi)
+    assert result["mttf"].steady_method == "independent-parts"
+    assert_matches(result["reliability"], 3 * alive**2 - 2 * alive**3, steady=0)
+    assert_matches(result["mttf"], steady=mean * (3 / np.sqrt(2) - 2 / np.sqrt(3)))
+
+
+def test_a_condition_that_can_hold_again_is_not_taken_for_a_survival():
+    found = mrspn.solve(wearing(3, "u0 + u1 + u2 != 2"), [12], measures="reliability")["reliability"]
+    assert_matches(found, [np.exp(-3 * 1.2**2)], steady=0)

@@ -18,8 +18,8 @@ from mrspn.solvers.interface import Answer, Estimate, Outcome, Settings, paired
 from mrspn.solvers.parts import products
 from mrspn.solvers.parts.diagram import Diagram
 from mrspn.solvers.parts.part import DERIVED, REGENERATIVE, Part, markings_of, process_of, time_scales_of
-from mrspn.solvers.parts.series import Series
-from mrspn.solvers.parts.terms import Term, summands, term_of
+from mrspn.solvers.parts.series import Series, Unrepaired
+from mrspn.solvers.parts.terms import Term, applied, summands, term_of
 from mrspn.statespace.diagnostics import warnings_about
 
 _SMALL_PRODUCT = 2000  # markings; a regenerative net of this size is as quickly solved whole
@@ -86,10 +86,7 @@ class Assembly:
         if measure.level is not None:
             raise UnsupportedError("the distribution of a total does not factor")
         if measure.stop is not None:
-            conditions = self._diagram(self._term(measure.stop)).series_conditions()
-            if conditions is None or measure.rate.constant != 1 or measure.impulses:
-                raise UnsupportedError("the parts are not in series")
-            return Series(conditions, self.parts).answer(measure, times, self.settings.tol)
+            return self._lifetime(measure, measure.stop).answer(measure, times, self.settings.tol)
         terms = summands(self._term(measure.rate))
         diagrams = [self._diagram(term) for term in terms if len(term.parts) > 1]
         local = self._local_measures(measure, [term for term in terms if len(term.parts) <= 1])
@@ -99,6 +96,17 @@ class Assembly:
         if measure.form == "total" and total.steady and np.isnan(total.steady.values):
             return Answer(total.transient, self._endless(replace(measure, form="mean")))
         return total
+
+    def _lifetime(self, measure: Measure, stop: Expression) -> Series:
+        if measure.rate.constant != 1 or measure.impulses:
+            raise UnsupportedError("a reward until a condition holds does not factor")
+        down = self._term(stop)
+        if (conditions := self._diagram(down).series_conditions()) is not None:
+            return Series(conditions, self.parts)
+        up = self._diagram(applied("not", down))
+        if not up.stays_zero({layer.part: self.parts[layer.part].graph for layer in up.layers}):
+            raise UnsupportedError("the parts are redundant, and can be repaired")
+        return Unrepaired(products.Product(up, self.parts, self.settings.tol))
 
     def _endless(self, mean: Measure) -> Estimate | None:
         """Where one term gains and another loses for ever, the long-run rate says which wins."""

@@ -15,11 +15,13 @@ from mrspn.errors import UnsupportedError
 from mrspn.model.expressions import Expression, Markings, constant, evaluate
 from mrspn.model.grammar import Program
 from mrspn.model.operations import OPERATIONS
-from mrspn.numerics.arrays import EPS, Array, chunks
+from mrspn.numerics.arrays import EPS, Array, chunks, row_of_each_entry
 from mrspn.solvers.parts.part import DERIVED, all_equal, joined
 from mrspn.solvers.parts.terms import ASSOCIATIVE, Term, leaves_by_part
+from mrspn.statespace.reduced import ReducedGraph
 
 _MAX_CLASSES = 3000
+_MAX_PAIRS = 1_000_000
 _MAX_NUMBERS = 20_000_000
 
 
@@ -29,6 +31,7 @@ class Layer:
 
     part: int
     classes: list[Expression]  # a condition for each
+    class_of: Array  # for each marking
     successors: Array  # node, class
 
 
@@ -55,7 +58,7 @@ class Diagram:
         held: dict[int, Array] = {}
         nodes = 1
         for layer, (part, programs) in enumerate(leaves.items()):
-            classes, table = _classes(programs, markings[part])
+            classes, table, class_of = _classes(programs, markings[part])
             if nodes * len(classes) * (len(held) + len(programs)) > _MAX_NUMBERS:
                 raise UnsupportedError("the expression ties too many parts together")
             known = constants | {index: np.repeat(values, len(classes)) for index, values in held.items()}
@@ -63,7 +66,7 @@ class Diagram:
             self._evaluate(known, layer)
             needed = [index for index in known if index not in constants and last_use[index] > layer]
             rows, successors = _distinct(np.column_stack([known[index] for index in needed]))
-            self.layers.append(Layer(part, classes, successors.reshape(nodes, len(classes))))
+            self.layers.append(Layer(part, classes, class_of, successors.reshape(nodes, len(classes))))
             held, nodes = dict(zip(needed, rows.T, strict=True)), len(rows)
         self.values = held[root]
         if not np.isfinite(self.values).all():
@@ -127,6 +130,23 @@ class Diagram:
             conditions[layer.part] = joined("or", fatal) if fatal else constant(0, DERIVED)
         return None if self.values[nodes].any() else conditions
 
+    def stays_zero(self, graphs: Mapping[int, ReducedGraph]) -> bool:
+        """Whether no firing in any part can make the expression non-zero once it is zero.
+
+        Pairs of nodes stand for the markings before and after a firing, which differ in one layer.
+        """
+        pairs = np.empty((0, 2), dtype=int)
+        for layer in self.layers:
+            graph = graphs[layer.part]
+            moves = np.unique(layer.class_of[np.c_[row_of_each_entry(graph.starts), graph.targets]], axis=0)
+            if len(pairs) * len(layer.classes) + len(layer.successors) * len(moves) > _MAX_PAIRS:
+                return False
+            onward = layer.successors[pairs].swapaxes(1, 2)
+            pairs = np.concatenate([onward.reshape(-1, 2), layer.successors[:, moves].reshape(-1, 2)])
+            pairs = np.unique(pairs[pairs[:, 0] != pairs[:, 1]], axis=0)
+        before, after = self.values[pairs].T
+        return not after[before == 0].any()
+
 
 def _forward(layer: Layer, weights: Array) -> Array:
     """Weights by node, class and time, gathered at the nodes of the next layer."""
@@ -135,12 +155,12 @@ def _forward(layer: Layer, weights: Array) -> Array:
     return gather @ weights.reshape(arcs, -1)
 
 
-def _classes(programs: list[Program], markings: Markings) -> tuple[list[Expression], Array]:
+def _classes(programs: list[Program], markings: Markings) -> tuple[list[Expression], Array, Array]:
     leaves = [Expression("", program, DERIVED) for program in programs]
-    table = _distinct(np.column_stack([leaf.values(markings) for leaf in leaves]))[0]
+    table, class_of = _distinct(np.column_stack([leaf.values(markings) for leaf in leaves]))
     if len(table) > _MAX_CLASSES or not np.isfinite(table).all():
         raise UnsupportedError("a part's share in the expression is undefined, or has too many values")
-    return [all_equal(leaves, row) for row in table], table
+    return [all_equal(leaves, row) for row in table], table, class_of
 
 
 def _distinct(table: Array) -> tuple[Array, Array]:

@@ -56,13 +56,20 @@ class Part:
         chances = self._chances[key]
         return [_weighted(chances, measure.rate.checked(self.graph.markings)) for measure in measures]
 
-    def unsettled(self, time: float) -> float:
-        """A bound on the probability that the part has yet to enter a closed class. Until then anything may change."""
+    @cached_property
+    def passing(self) -> Expression:
+        """Holds until the part enters a closed class. If those markings are too many to list, it always holds."""
         graph, size = self.graph, len(self.graph.markings)
         passing = closed_classes(sparse.csr_array((graph.values, graph.targets, graph.starts), (size, size))) < 0
         if not passing.any() or passing.sum() > _MAX_LISTED:
-            return float(passing.any())
-        measure = Measure("", "value", DERIVED, "instant", joined("or", self._conditions(np.flatnonzero(passing))))
+            return constant(float(passing.any()), DERIVED)
+        return joined("or", self._conditions(np.flatnonzero(passing)))
+
+    def unsettled(self, time: float) -> float:
+        """A bound on the probability that the part has yet to enter a closed class. Until then anything may change."""
+        if self.passing.constant is not None:
+            return self.passing.constant
+        measure = Measure("", "value", DERIVED, "instant", self.passing)
         found = self.solve([measure], np.array([time]))[0].transient
         assert found is not None
         return float(np.fmin(found.values[0] + found.errors[0], 1))

@@ -1,6 +1,7 @@
-"""Independent parts in series: the first to meet its own condition ends it for all.
+"""The two kinds of system whose lifetime follows from its independent parts.
 
-The survival is the product of the parts' survivals, and the mean time is the integral of that.
+In series, the first part to meet its own condition ends it for all, so the survival is the product of the parts' own.
+In a system that is never repaired, to have survived is to be up. Either way the mean time is the survival's integral.
 """
 
 from collections.abc import Mapping, Sequence
@@ -8,12 +9,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from mrspn.model.expressions import Expression, constant
+from mrspn.model.expressions import Expression, combine, constant
 from mrspn.model.measures import Measure
 from mrspn.numerics.arrays import EPS, Array
 from mrspn.solvers.interface import Answer, Estimate, allowed_error
 from mrspn.solvers.parts.part import DERIVED, Part
-from mrspn.solvers.parts.products import NO_TIMES, columns, integral_over
+from mrspn.solvers.parts.products import NO_TIMES, Product, columns, integral_over
 
 _HORIZONS = 2.0 ** np.arange(1, 6)  # tried together, in units that grow from one attempt to the next
 _ATTEMPTS = 8
@@ -72,6 +73,42 @@ class Series:
                 break
         row = int(enough.argmax()) if enough.any() else -1
         return float(points[row]), float(np.delete(np.fmin(found.values[row] + found.errors[row], 1), shortest).prod())
+
+
+class Unrepaired(Series):
+    """The condition `up` never holds again once it has failed. A part's own life ends in a closed class."""
+
+    def __init__(self, up: Product) -> None:
+        super().__init__({n: combine("not", part.passing) for n, part in enumerate(up.parts)}, up.parts)
+        self._up = up
+
+    def answer(self, measure: Measure, times: Array, tol: float) -> Answer:
+        limit = self._up.long_run
+        if measure.form != "total":
+            return Answer(self._up.at(times) if len(times) else None, limit)
+        if limit and limit.values > limit.errors:
+            return Answer(None, Estimate(np.array(np.inf), np.array(0.0), limit.method))
+        return Answer(None, self._mean_time(tol) if limit and limit.values == 0 and limit.errors < 1e-10 else None)
+
+    def _mean_time(self, tol: float) -> Estimate | None:
+        """The system is surely down in the end, so while it is up some part is still alive. That bounds the tail."""
+        means = columns(self._solved(NO_TIMES, as_mean_time=True), steady=True)
+        lives = means.values[means.values > 0]
+        if not len(lives) or not np.isfinite(means.values).all():
+            return None
+
+        def curve(points: Array) -> tuple[Array, Array]:
+            up, each = self._up.at(points), columns(self._solved(points))
+            return np.c_[up.values, each.values.sum(axis=1)], np.c_[up.errors, each.errors.sum(axis=1)]
+
+        points = lives.max() * 2.0 ** np.arange(1, _ATTEMPTS * len(_HORIZONS))
+        for horizon in points:
+            alive = columns(self._solved(np.array([horizon])))
+            if (alive.values - alive.errors).sum() * horizon <= allowed_error(lives.min(), tol) / 100:
+                break
+        integral = integral_over(curve, self.parts, lives.min() / 4, horizon, tol, share=1e-2)
+        (total, own), (error, own_error) = (row[0] for row in integral.up_to(np.array([horizon])))
+        return Estimate(total, error + abs(lives.sum() - own) + own_error + means.errors.sum(), means.method)
 
 
 def _product(factors: Estimate) -> Estimate:
