@@ -13,8 +13,7 @@ from mrspn.numerics.lattice import sums_up_to
 _POINTS = 240
 _ENOUGH_POINTS = 40  # a grid of the user's with this many is drawn as it is
 _MAX_JUMPS = 300
-_PLOT_TOLERANCE = 1e-6
-_PROBING_FIRINGS = 1e6  # where a simulation has a share in the result, the search for a horizon needs no more
+_PLOT_TOLERANCE = 1e-4
 _PROBING_FIRINGS = 1e6  # where a simulation has a share in the result, the search for a horizon needs no more
 _EXACT_AT_JUMPS = ("auto", "steps", "collocation")
 
@@ -32,7 +31,9 @@ def curves(results: Sequence[Result]) -> list[Result]:
 
 
 def _at(result: Result, times: Array) -> Result:
-    settings = replace(result._settings, tol=max(result.tol, _PLOT_TOLERANCE))
+    # A probability near 1 is also drawn by its distance from 1, which needs more digits.
+    distance = min((1 - m.steady for m in result.values() if m.is_probability and m.steady < 1), default=1.0)
+    settings = replace(result._settings, tol=max(result.tol, _PLOT_TOLERANCE * max(distance, 0.01)))
     names = [measure.name for measure in result.values() if measure.kind != "mean_time_to"]
     return solve_with(result.net, names, times, settings) if names else result
 
@@ -57,8 +58,6 @@ def _settling_time(result: Result) -> float:
     settling = [m for m in result.values() if m.kind == "value"] or [m for m in result.values() if m.kind == "survival"]
     settling = settling or [m for m in result.values() if m.kind in ("average", "throughput")]
     watched = replace(result, measures={m.name: m for m in settling if np.isfinite(m.steady)})
-    if any("simulation" in m.steady_method or "phase-type-" in m.steady_method for m in settling):
-        watched = replace(watched, _settings=replace(result._settings, budget=_PROBING_FIRINGS))
     if any("simulation" in m.steady_method or "phase-type-" in m.steady_method for m in settling):
         watched = replace(watched, _settings=replace(result._settings, budget=_PROBING_FIRINGS))
     for _ in range(30 if watched.measures else 0):

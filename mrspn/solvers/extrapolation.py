@@ -14,7 +14,7 @@ from mrspn.model.measures import Measure
 from mrspn.numerics.arrays import Array
 from mrspn.solvers.exact import phase_type_clocks, solve_all
 from mrspn.solvers.interface import Answer, Estimate, Settings, distance
-from mrspn.statespace.expansion import TooManyPhases, clock_laws, expand
+from mrspn.statespace.expansion import TooManyPhases, clock_laws, expand, until_stopped
 from mrspn.statespace.reduced import ReducedGraph
 from mrspn.statespace.synchrony import may_blur_a_jump, may_keep_in_step
 
@@ -49,6 +49,7 @@ def refinements(
     if optional and blur.doubts_steady:
         return
     inner = replace(settings, tol=min(max(settings.tol / 300, 1e-10), 1e-6), effort=_SECONDS)
+    graph = until_stopped(graph, measures)
     levels: list[dict[str, Answer]] = []
     stages = BASE_STAGES
     while stages <= _MAX_STAGES:

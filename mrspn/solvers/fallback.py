@@ -16,7 +16,7 @@ from mrspn.errors import UnsupportedError
 from mrspn.model.definition import Definition
 from mrspn.model.measures import Measure
 from mrspn.numerics.arrays import Array
-from mrspn.solvers import exact, extrapolation, pipeline
+from mrspn.solvers import exact, extrapolation, pipeline, steady
 from mrspn.solvers.interface import (
     Answer,
     Estimate,
@@ -28,15 +28,15 @@ from mrspn.solvers.interface import (
     paired,
     relabelled,
 )
-from mrspn.solvers.registry import method_named
 from mrspn.statespace.diagnostics import warnings_about
-from mrspn.statespace.expansion import clock_laws, expand, without_idle_repeats
+from mrspn.statespace.expansion import clock_laws, expand, until_stopped, without_idle_repeats
 from mrspn.statespace.nested import process_of
 from mrspn.statespace.overlap import Overlap
 from mrspn.statespace.reduced import ReducedGraph
 
 _MAX_EXACT_STATES = 3_000_000
 _CHECKING_TOLERANCE = 3e-3
+_NO_STEADY_VALUE = "no steady value"  # in the warnings of the pipeline
 _DISAGREEMENT = 1.5  # half-widths of a 99.9% interval: five standard errors
 
 
@@ -71,18 +71,39 @@ def completed(
     # With a memory, that process may need an inner inversion, which phases do without.
     has_memory = any(t.delay and (t.policy == "resume" or t.speed.constant is None) for t in graph.net.transitions)
     open_ones = [m for m in measures if m.name not in found or (has_memory and not is_met(found[m.name], settings.tol))]
-    if not open_ones:
+    excuses = [text for text in warnings if _NO_STEADY_VALUE in text]
+    if not open_ones and not excuses:
         return found
-    graph, found = without_idle_repeats(graph), dict(found)
-    for name, answer in _by_own_phases(graph, open_ones, times, settings, warnings).items():
-        found[name] = paired(answer, found[name], _better) if name in found else answer
-    rest = [measure for measure in measures if measure.name not in found]
-    if not rest:
-        return found
+    graph = without_idle_repeats(graph)
+    found = _merged(_by_own_phases(graph, open_ones, times, settings, warnings), found)
+    if rest := [measure for measure in measures if measure.name not in found]:
+        found |= _approximated(graph, rest, times, settings, warnings, refusals[0])
+
+    def unsteady() -> list[Measure]:
+        limits = [(measure, found[measure.name].steady) for measure in measures]
+        return [measure for measure, own in limits if own and own.method == steady.METHOD and np.isnan(own.values)]
+
+    if excuses and unsteady() and not _may_repeat_for_ever(graph):
+        reason = excuses[0].partition(": ")[2]
+        found = _merged(_approximated(graph, unsteady(), np.empty(0), settings, warnings, reason), found)
+    if not unsteady():
+        warnings[:] = [text for text in warnings if _NO_STEADY_VALUE not in text]
+    return found
+
+
+def _may_repeat_for_ever(graph: ReducedGraph) -> bool:
+    """Repeated work without a bound can take an infinite mean time, which no simulation would show."""
+    repeated = [own for clock, own in clock_laws(graph).items() if graph.net.transitions[clock].policy == "repeat"]
+    return any(law.support[1] == np.inf for own in repeated for law in own)
+
+
+def _approximated(
+    graph: ReducedGraph, measures: Sequence[Measure], times: Array, settings: Settings, warnings: list[str], reason: str
+) -> dict[str, Answer]:
     staged: dict[str, Answer] = {}
-    for group in exact.groups_of(graph, [measure for measure in rest if measure.level is None]):
+    for group in exact.groups_of(graph, [measure for measure in measures if measure.level is None]):
         staged |= _by_stages(graph, group, times, settings)
-    return found | simulated(graph.net, rest, times, settings, warnings, staged, refusals[0])
+    return simulated(graph.net, measures, times, settings, warnings, staged, reason)
 
 
 def simulated(
@@ -94,21 +115,23 @@ def simulated(
     staged: dict[str, Answer],
     reason: str,
 ) -> dict[str, Answer]:
-    """The measures by simulation, or as in `staged` where that is better and the simulation does not contradict it."""
+    """The measures by simulation, or as in `staged` where that is better and the simulation does not contradict it.
 
-    def run(tol: float) -> tuple[dict[str, Answer], list[str]]:
-        own = replace(settings, method="simulation", tol=tol)
-        outcome = method_named("simulation").solve(net, measures, times, own)
-        found = outcome.answers
-        return found | {name: paired(answer, found[name], _better) for name, answer in staged.items()}, outcome.warnings
+    What already meets the tolerance gets only a brief check.
+    """
+    from mrspn.solvers import simulation
 
-    def all_met(found: dict[str, Answer]) -> bool:
-        return all(m.name in found and is_met(found[m.name], settings.tol) for m in measures)
+    def those(found: dict[str, Answer], part: str, met: bool) -> list[Measure]:
+        own = {name: getattr(answer, part) for name, answer in found.items()}
+        good = {name for name, estimate in own.items() if estimate and is_met(Answer(estimate, None), settings.tol)}
+        return [measure for measure in measures if (measure.name in good) == met]
 
-    is_check = all_met(staged) and settings.tol < _CHECKING_TOLERANCE
-    found, remarks = run(_CHECKING_TOLERANCE if is_check else settings.tol)
-    if is_check and not all_met(found):
-        found, remarks = run(settings.tol)
+    rough = replace(settings, tol=max(settings.tol, _CHECKING_TOLERANCE))
+    timed, lasting = those(staged, "transient", True), those(staged, "steady", True)
+    found = _merged(staged, simulation.answers(net, timed, lasting, times, rough, brief=True)[0])
+    timed, lasting = those(found, "transient", False), those(found, "steady", False)
+    sampled, remarks = simulation.answers(net, timed, lasting, times, settings)
+    found = _merged(found, sampled)
     used = {name for a in found.values() for estimate in a.estimates if estimate for name in estimate.method.split("+")}
     note = f"no exact method applies, so auto used {' and '.join(sorted(used))}: {reason}"
     # What the simulation says of its own weak values is beside the point where they were not taken.
@@ -117,13 +140,17 @@ def simulated(
     return found
 
 
+def _merged(first: dict[str, Answer], second: dict[str, Answer]) -> dict[str, Answer]:
+    return first | second | {name: paired(first[name], second[name], _better) for name in first if name in second}
+
+
 def _better(first: Estimate, second: Estimate) -> Estimate:
     """For each value the smaller error. The second estimate stands where the two contradict each other."""
     refuted = distance(first.values, second.values) > first.errors + _DISAGREEMENT * second.errors
     kept = ~refuted & (first.errors <= second.errors) & (np.isfinite(first.errors) | np.isnan(second.values))
     used = [estimate.method for estimate, where in ((first, kept), (second, ~kept)) if np.any(where)]
     values, errors = np.where(kept, first.values, second.values), np.where(kept, first.errors, second.errors)
-    return Estimate(values, errors, "+".join(used))
+    return Estimate(values, errors, "+".join(dict.fromkeys("+".join(used).split("+"))))
 
 
 def _by_own_phases(
@@ -131,14 +158,17 @@ def _by_own_phases(
 ) -> dict[str, Answer]:
     clocks = exact.phase_type_clocks(graph, clock_laws(graph))
     with suppress(UnsupportedError):
-        if clocks:
-            expanded = expand(graph, clocks, None, min(settings.max_markings, _MAX_EXACT_STATES))
+        if clocks and measures:
+            expanded = expand(
+                until_stopped(graph, measures), clocks, None, min(settings.max_markings, _MAX_EXACT_STATES)
+            )
             found = exact.solve_some(expanded, measures, times, settings, warnings)[0]
             return {name: relabelled(answer, exact.EXPANDED) for name, answer in found.items()}
     return {}
 
 
 def _by_stages(graph: ReducedGraph, group: Sequence[Measure], times: Array, settings: Settings) -> dict[str, Answer]:
+    times = times if any(measure.has_transient for measure in group) else times[:0]
     for clocks in _choices(graph, clock_laws(graph)):
         found: dict[str, Answer] = {}
         with suppress(UnsupportedError):
@@ -147,7 +177,7 @@ def _by_stages(graph: ReducedGraph, group: Sequence[Measure], times: Array, sett
                     break
         if any(np.isfinite(e.errors).any() for answer in found.values() for e in answer.estimates if e):
             return found
-    return {}
+    return _by_stages(graph, group, times[:0], settings) if len(times) else {}  # steady values cost far less
 
 
 def _choices(graph: ReducedGraph, laws: dict[int, list[Distribution]]) -> Iterator[list[int]]:

@@ -152,3 +152,34 @@ def test_a_simulated_result_can_be_plotted(tmp_path):
     figure = mrspn.solve(mrspn.loads(TIE), **QUICK).plot(tmp_path / "tie.png")
     times, values = figure.axes[0].lines[0].get_data()
     assert np.array_equal(values, times >= 3)
+
+
+def test_a_steady_value_that_the_process_refuses_is_found_another_way():
+    """The work is suspended for ever if the machine dies first."""
+    net = mrspn.loads("""
+places: {job: 1, done: 0, up: 1, down: 0}
+transitions:
+  finish: {in: job, out: done, guard: up, delay: {uniform: {low: 1, high: 3}}, policy: resume}
+  crash: {in: up, out: down, rate: 0.2}
+  mend: {in: down, out: up, rate: 1}
+  die: {in: down, rate: 1}
+measures: {done: done}
+""")
+    result = mrspn.solve(net, tol=1e-2, **QUICK)
+    assert result.converged
+    assert_honest(result["done"].steady, result["done"].steady_error, (np.exp(-0.1) - np.exp(-0.3)) / 0.2)
+    assert not any("no steady value" in text for text in result.warnings)
+
+
+def test_markings_in_which_a_measure_has_stopped_get_no_phases():
+    """Two of three units are down at most, so 64 stages make some 13,000 states and not 275,000."""
+    transitions = {}
+    for n in range(3):
+        transitions[f"fail{n}"] = {"in": f"u{n}", "out": f"d{n}", "rate": 0.5}
+        transitions[f"mend{n}"] = {"in": f"d{n}", "out": f"u{n}", "delay": 1 + n / 2}
+    places = {f"{kind}{n}": int(kind == "u") for kind in "ud" for n in range(3)}
+    net = mrspn.Net(places=places, transitions=transitions, measures={"m": {"mean_time_to": "u0 + u1 + u2 == 0"}})
+    found = mrspn.solve(net, tol=1e-3, **QUICK)["m"]
+    sampled = mrspn.solve(net, method="simulation", budget=2e6, seed=1)["m"]
+    assert (found.steady_method, found.converged) == ("phase-type-extrapolation", True)
+    assert_honest(found.steady, found.steady_error + sampled.steady_error, sampled.steady)
