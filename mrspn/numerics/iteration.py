@@ -19,7 +19,7 @@ from mrspn.numerics.compiled import helper, lean_loop
 from mrspn.numerics.progress import report
 
 TINY = 1e-250  # entries are held above this, so that none is ever zero
-_SPOILT = 1e-150  # a floor under which that may have left its mark
+_SPOILT = 1e-150  # the least floor that is reported, since smaller entries may owe their size to that
 _MEMORY = 5
 _BLOCK = 16_384  # entries that are worked on while they are in the cache
 _NOISE = 16 * EPS  # of one step
@@ -67,6 +67,7 @@ def _log_ratio(a: float, b: float) -> float:
 def _differences(
     point: Array, image: Array, last: Array, floor: float, residual: Array, moved: Array, step: Array
 ) -> None:
+    """Renew `residual`, and write how it and the image have changed since the last step."""
     for i in range(len(point)):
         new = _log_ratio(image[i] + floor, point[i] + floor)
         moved[i], step[i], residual[i] = _log_ratio(image[i], last[i]), new - residual[i], new
@@ -86,6 +87,7 @@ def _products(history: Array, slot: int, residual: Array, products: Array) -> No
 
 @lean_loop
 def _move(image: Array, history: Array, mix: Array, point: Array) -> None:
+    """Take a mix of the past changes off the image, which moves no entry by more than a factor of 3."""
     for i in range(len(image)):
         move = np.float32(0)
         for k in range(_MEMORY):

@@ -10,9 +10,12 @@ from mrspn.numerics.iteration import TINY
 @helper
 def inflow(starts: Array, sources: Array, rates: Array, x: Array, state: int) -> float:
     arc, end, total = np.uint64(starts[state]), np.uint64(starts[state + 1]), 0.0
-    while arc < end and total >= 0:  # always so; the test keeps the compiler from unrolling, which slows short rows
+    while arc < end:  # two arcs a turn; the compiler would unroll a plain loop further, which slows short rows
         total += rates[arc] * x[np.uint64(sources[arc])]
         arc += np.uint64(1)
+        if arc < end:
+            total += rates[arc] * x[np.uint64(sources[arc])]
+            arc += np.uint64(1)
     return total
 
 
