@@ -1,10 +1,13 @@
 """The Laplace transform of the rewards of a nested process."""
 
+from contextlib import suppress
+
 import numpy as np
 from scipy import sparse
 
 from mrspn.distributions.base import Distribution
 from mrspn.distributions.race import Race
+from mrspn.errors import UnsupportedError
 from mrspn.kernels.discounted import Discounts
 from mrspn.kernels.nested import NestedKernel
 from mrspn.kernels.transform import RenewalTransform
@@ -120,7 +123,8 @@ class NestedTransform(DelayedTransform):
         frequencies = np.append(frequency * _PROBES, self._ripple_frequencies(frequency))
         for decay in _DECAYS / times.max():
             s = 1j * frequencies - decay
-            with np.errstate(all="ignore"):
+            # Left of the imaginary axis the kernel may not exist, and then this decay gives no bound.
+            with np.errstate(all="ignore"), suppress(UnsupportedError):
                 table, _, discounts = kernel(Discounts(s, s))
                 rows = table[:, kernel.outer]
                 jumps = rows[..., kernel.outer]

@@ -71,3 +71,11 @@ def test_each_policy_agrees_with_the_simulator(policy):
     found = mrspn.solve(net, [0, 2.3], method="euler", tol=1e-5)
     assert found.converged
     assert_agree(found, mrspn.solve(net, [0, 2.3], method="simulation", budget=3e5, jobs=1))
+
+
+@pytest.mark.filterwarnings("ignore::mrspn.AccuracyWarning")
+def test_a_kernel_that_is_singular_where_ripples_are_probed_is_still_inverted():
+    net = random_job_net(113, "repeat", "lattice")
+    found = mrspn.solve(net, [2.3, 6.1], method="euler", tol=1e-5)
+    assert found.converged
+    assert_agree(found, mrspn.solve(net, [2.3, 6.1], method="simulation", budget=3e5, jobs=1))
