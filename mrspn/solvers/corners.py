@@ -24,6 +24,8 @@ _MARGINS = (1 / 16, 1 / 64, 1 / 256, 1 / 1024)  # between a corner and the nodes
 _WINDOW = 12  # margins that the nodes span
 _HIGHEST = 1e6  # frequency times time; beyond it phases lose too many digits
 _FIRST_TERMS = 1500
+_RESOLVING_TERMS = 160  # times t over its distance from a corner: so many terms no longer see that corner
+_MOST_OVERTIME = 5
 
 
 class CorneredTransform(Transform):
@@ -58,8 +60,12 @@ def invert_at_corners(transform: CorneredTransform, problem: Problem, before: bo
             sides = _Sides(transform, problem.at(rows), corners[nearest[rows]], gaps[rows], margin)
             is_hopeless[rows] |= keep_better(best, rows, *sides.values(before)).any(axis=1)
     rows = np.flatnonzero(is_open() & ~(is_hopeless & (distances < 1e-4 * problem.times)))
-    if len(rows) and quick < problem.effort:
-        longer = invert(transform, problem.at(rows))
+    # More than the usual effort is spent only if that settles every value.
+    with np.errstate(divide="ignore"):
+        needed = _RESOLVING_TERMS * (problem.times / distances)[is_open()].max(initial=0) * transform.seconds
+    effort = max(problem.effort, 2 * needed if needed < _MOST_OVERTIME * problem.effort else 0)
+    if len(rows) and min(quick, problem.effort) < effort:
+        longer = invert(transform, replace(problem.at(rows), effort=effort))
         keep_better(best, rows, longer.values, longer.errors)
     return best
 

@@ -92,3 +92,15 @@ def test_the_service_level_example_converges():
     result = mrspn.solve(mrspn.load(NETS / "service_level.yaml"))
     assert result.converged
     assert result["no_outage"].values[0] < result["level_met"].values[0] < 1
+
+
+def test_a_series_goes_on_past_its_usual_effort_if_that_resolves_the_jumps():
+    """A repair at half the rate loses 1 and earns 1, so at most four may begin in the first 25.8 of uptime."""
+    transitions = {
+        "crash": {"in": "up", "out": "down", "rate": 0.2},
+        "mend": {"in": "down", "out": "up", "delay": 2},
+    }
+    net = definition_of(net_of({"up": 1, "down": 0}, transitions, reaches("1 - down / 2", 30)))
+    found = pipeline.solve(net, net.measures, np.array([34.2]), Settings(effort=3)).answers["met"].transient
+    assert found.errors[0] < 1e-8
+    assert_honest(found.values, found.errors, special.pdtr(4, 0.2 * 25.8))
