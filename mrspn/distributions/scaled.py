@@ -65,6 +65,10 @@ class Scaled(Distribution):
     def mesh(self) -> Array:
         return self._time(self.work.mesh)
 
+    @property
+    def tail_rate(self) -> float:
+        return self.work.tail_rate * self.speed
+
     def density_on(self, edges: Array) -> Array:
         return self.work.density_on(self._amount(edges)) * self.speed
 

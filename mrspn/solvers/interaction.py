@@ -14,7 +14,6 @@ from typing import Any, cast
 import numpy as np
 from scipy import sparse
 
-from mrspn.distributions.race import Race
 from mrspn.errors import UnsupportedError
 from mrspn.kernels.transform import RenewalTransform, Transform
 from mrspn.numerics import panels
@@ -31,9 +30,10 @@ from mrspn.solvers.arrivals import (
     probabilities_for_a_table,
 )
 from mrspn.solvers.interface import Estimate, Problem, Settings
+from mrspn.solvers.memory import chain_of
 from mrspn.solvers.pipeline import time_scales
 from mrspn.solvers.steady import steady
-from mrspn.statespace.process import Period, Process, Rewards
+from mrspn.statespace.process import Process, Rewards
 
 Pair = tuple[Array, Array]  # values and errors
 _NO_MASS = 1e-16
@@ -221,14 +221,8 @@ def in_the_product(runs: Sequence[Run], times: Array, settings: Settings) -> tup
     """The same probability for Markov chains, from their Kronecker sum, which stops where they coincide."""
     moves = reduce(lambda a, b: sparse.kronsum(b, a, format="csr"), [run.process.exits for run in runs])
     together = reduce(np.kron, [run.targets.sum(axis=1) for run in runs])
-    moves, size = sparse.csr_array(sparse.diags_array(1 - together) @ moves), len(together)
-    moves.eliminate_zeros()
-    initial, only_period = (
-        reduce(np.kron, [run.process.initial for run in runs]),
-        Period(slice(0, size), (), Race(), ()),
-    )
-    process = Process(np.arange(size), initial, (only_period,), sparse.csr_array((size, size)), moves)
-    process = reachable_part(process)
+    initial = reduce(np.kron, [run.process.initial for run in runs])
+    process = reachable_part(chain_of(sparse.diags_array(1 - together) @ moves, initial))
     curve = probabilities(process, together[process.marking_of, None], times, settings)
     limit = steady(
         process, presence(process, together[process.marking_of, None]), np.zeros(1, dtype=bool), settings.tol

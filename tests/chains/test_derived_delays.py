@@ -161,5 +161,5 @@ def test_a_hazard_that_dies_away_may_race_a_delay_that_ends(rival, survival):
 
 @pytest.mark.parametrize("rival", [{"rate": 0}, {"delay": {"hazard": "exp(-2 * x)"}}])
 def test_a_race_that_may_never_end_is_refused(rival):
-    with pytest.raises(mrspn.InputError, match="infant.*never ends"):
+    with pytest.raises(mrspn.InputError, match=r"infant.*never ends"):
         racing("exp(-x)", rival)
