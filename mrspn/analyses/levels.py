@@ -6,8 +6,9 @@ end. The total reward is what the working levels earn, less the expected cost of
 """
 
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
@@ -23,8 +24,10 @@ from mrspn.model.net import Net, definition_of
 from mrspn.numerics.arrays import Array
 from mrspn.numerics.progress import report
 from mrspn.solvers.interface import Settings
-from mrspn.solvers.stopping import stopped_in
+from mrspn.solvers.overlapping_levels import Number, OverlappingLevels, can_freeze, reached_before
+from mrspn.solvers.stopping import Stopped, stopped_in
 from mrspn.solvers.submodel_errors import uncounted
+from mrspn.statespace.overlap import Overlap
 from mrspn.statespace.reachability import MAX_MARKINGS, explore
 from mrspn.statespace.reduced import reduce
 
@@ -37,7 +40,6 @@ if TYPE_CHECKING:
 TOTAL_REWARD = "total_reward"
 QUANTITIES = ("probability", "time_in", "time_to")
 MAX_LISTED_MARKINGS = 1000
-Number = tuple[float, float]  # a value and its error
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,11 +126,28 @@ class Life:
         self._graph = reduce(net, explore(net, settings.max_markings))
         holds = np.array([level.when.checked(self._graph.markings) != 0 for level in self._levels])
         self._failed: Array = holds[[level.failed for level in self._levels]].sum(axis=0) > 0
-        self._stopped = stopped_in(self._graph, self._failed, settings)
-        self.process, self.markings = self._stopped.classification, self._graph.full.counts
-        self._reached = np.bincount(self._stopped.marking_of, minlength=len(self._failed)) > 0
+        self._stopped, self.markings = self._stop(), self._graph.full.counts
+        if self._stopped:
+            self.process = self._stopped.classification
+            self._reached = np.bincount(self._stopped.marking_of, minlength=len(self._failed)) > 0
+        else:
+            self.process, self._reached = "GSMP", reached_before(self._graph, self._failed)
         self._members = holds & self._reached
         self._check_partition(net)
+
+    def _stop(self) -> Stopped | None:
+        """None if clocks overlap that phases cannot replace."""
+        try:
+            return stopped_in(self._graph, self._failed, self._settings)
+        except Overlap:
+            if not can_freeze(self._graph, self._levels):
+                raise
+            return None
+
+    @cached_property
+    def _overlapping(self) -> OverlappingLevels:
+        reached = [level for level, members in zip(self._levels, self._members, strict=True) if members.any()]
+        return OverlappingLevels(self._graph.net, reached, self._settings)
 
     def _check_partition(self, net: Definition) -> None:
         wrong = np.flatnonzero(self._reached & (self._members.sum(axis=0) != 1))
@@ -145,25 +164,31 @@ class Life:
         for level, members in zip(self._levels, self._members, strict=True):
             markings = self._graph.markings.take(np.flatnonzero(members))
             amounts[members] = np.column_stack([level.reward.checked(markings), level.cost.checked(markings)])
+        if not self._stopped:
+            return self._overlapping.total_reward()
         found = self._stopped.long_run(amounts, np.array([True, False]))
         return float(found.values[0] - found.values[1]), float(found.errors.sum())
 
     def levels(self, per_marking: bool) -> dict[str, LevelResult]:
+        if not self._stopped:
+            if per_marking:
+                raise UnsupportedError("results per marking are not given where clocks overlap; split a level instead")
+            return {level.name: _level_result(level, self._overlapping.numbers(level), {}) for level in self._levels}
         if per_marking and self._reached.sum() > MAX_LISTED_MARKINGS:
             cause = f"results per marking are for up to {MAX_LISTED_MARKINGS:,} markings"
             raise UnsupportedError(f"{cause}, and this net reaches {self._reached.sum():,}; split a level instead")
         times = self._stopped.long_run((self._members & ~self._failed).T * 1.0, np.ones(len(self._levels), dtype=bool))
-        markings = self._by_marking() if per_marking else {}
+        markings = self._by_marking(self._stopped) if per_marking else {}
         return {
             level.name: self._result(level, members, pair, markings)
             for level, members, *pair in zip(self._levels, self._members, times.values, times.errors, strict=True)
         }
 
-    def _by_marking(self) -> dict[int, LevelResult]:
+    def _by_marking(self, stopped: Stopped) -> dict[int, LevelResult]:
         working = self._reached & ~self._failed
         times = np.zeros((len(working), 2))
         if working.any():
-            found = self._stopped.by_marking(working, np.ones(working.sum(), dtype=bool))
+            found = stopped.by_marking(working, np.ones(working.sum(), dtype=bool))
             times[working] = np.column_stack([found.values, found.errors])
         results = {}
         for count, marking in enumerate(reached := np.flatnonzero(self._reached).tolist()):
@@ -173,24 +198,27 @@ class Life:
         return results
 
     def _result(self, level: Level, members: Array, time_in: Any, by_marking: dict[int, LevelResult]) -> LevelResult:
-        stopped = self._stopped if level.failed else stopped_in(self._graph, self._failed | members, self._settings)
+        stopped = self._stopped
+        if not (stopped and level.failed):
+            stopped = stopped_in(self._graph, self._failed | members, self._settings)
         time, time_to = stopped.passage_to(members), (np.nan, np.nan)
         if level.failed and time.probability[0] > 0:
             time_to = next(zip(*time.moments(1), strict=True))
-        numbers = dict(zip(QUANTITIES, (time.probability, time_in, time_to), strict=True))
-        return LevelResult(
-            level.failed,
-            float(time.probability[0]),
-            float(time_in[0]),
-            float(time_to[0]),
-            errors={name: float(error) for name, (_, error) in numbers.items()},
-            markings={self._graph.markings.describe(i): own for i, own in by_marking.items() if members[i]},
-        )
+        markings = {self._graph.markings.describe(i): own for i, own in by_marking.items() if members[i]}
+        return _level_result(level, (time.probability, time_in, time_to), markings)
 
     def remarks(self) -> Iterator[str]:
         yield from uncounted(self._graph.net)
+        yield from () if self._stopped else self._overlapping.remarks
         for level, members in zip(self._levels, self._members, strict=True):
             if not members.any():
                 yield f"{level.origin}: the level is never reached"
         if not any(level.failed for level in self._levels):
             yield "no level has 'failed: true', so the process never ends"
+
+
+def _level_result(level: Level, numbers: Sequence[Number], markings: dict[str, LevelResult]) -> LevelResult:
+    """`numbers` are in the order of QUANTITIES."""
+    probability, time_in, time_to = (float(value) for value, _ in numbers)
+    errors = {name: float(error) for name, (_, error) in zip(QUANTITIES, numbers, strict=True)}
+    return LevelResult(level.failed, probability, time_in, time_to, errors, markings)

@@ -2,7 +2,7 @@ import json
 import math
 
 import pytest
-from support import NETS, run, run_json
+from support import NETS, assert_honest, run, run_json
 
 import mrspn
 
@@ -98,6 +98,27 @@ def test_work_that_resumes():
     assert (result["done"].probability, result["done"].time_to) == pytest.approx((finished, 6), rel=1e-6)
     assert result["paused"].time_in == pytest.approx(5 * (1 - finished))
     assert result.total_reward == pytest.approx(0, abs=1e-9)
+
+
+def test_overlapping_clocks_stop_at_the_first_failure():
+    """The tasks take 1 and 2 side by side. A crash after both are done must not count."""
+    net = mrspn.Net(
+        places={"a": 1, "b": 1, "up": 1},
+        transitions={"x": {"in": "a", "delay": 1}, "y": {"in": "b", "delay": 2}, "crash": {"in": "up", "rate": 0.3}},
+        levels={
+            "both": {"when": "a and b and up", "reward": 1},
+            "one": {"when": "not a and b and up"},
+            "done": {"when": "up and not b", "failed": True},
+            "lost": {"when": "not up", "failed": True, "cost": 1},
+        },
+    )
+    result, first, second = mrspn.levels(net, tol=0.2), math.exp(-0.3), math.exp(-0.6)
+    assert_honest(
+        [result["lost"].probability, result["one"].time_in, result.total_reward],
+        [result["lost"].errors["probability"], result["one"].errors["time_in"], result.total_reward_error],
+        [1 - second, (first - second) / 0.3, (1 - first) / 0.3 - (1 - second)],
+    )
+    assert math.isnan(result["lost"].time_to) and "is not given" in result.warnings[1]
 
 
 def test_a_life_without_end():
