@@ -18,6 +18,7 @@ from mrspn.solvers.passage_time import CDF, DENSITY, HAZARD, SURVIVAL, PassageTi
 
 QUANTILES = (0.1, 0.5, 0.9)
 MAX_MOMENTS = 12
+_SHOWN_SHARES = np.array([0.1, 0.25, 0.5, 0.75, 0.9, 0.99])  # where saddlepoints are shown if no times are given
 _DISAGREEMENT = 0.1  # between the two approximations; for a nearly exponential passage they differ by up to 0.05
 
 
@@ -52,13 +53,7 @@ def summarise(
     time.expected = times
     numbers = _numbers(time, levels, moments)
     if saddlepoint and not len(times):
-        times = np.unique(
-            [
-                float(f"{t:.2g}")
-                for t in time.quantiles(time.probability[0] * np.array([0.1, 0.25, 0.5, 0.75, 0.9, 0.99]))[0]
-            ]
-        )
-        times = times[np.isfinite(times)]
+        times = np.unique([float(f"{t:.2g}") for t in time.rough_quantiles(_SHOWN_SHARES) if np.isfinite(t)])
     curves, method = curves_of(time, times)
     atoms = time.atoms(float(times.max(initial=0)))
     approximations = approximate(time, times, curves) if saddlepoint else None

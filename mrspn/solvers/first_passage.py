@@ -11,12 +11,13 @@ from mrspn.errors import UnsupportedError
 from mrspn.kernels.transform import RenewalTransform
 from mrspn.numerics.arrays import EPS, Array
 from mrspn.numerics.lattice import SAME_INSTANT
+from mrspn.numerics.slopes import slopes
 from mrspn.numerics.taylor import Series
 from mrspn.solvers import steps
 from mrspn.solvers.flow_rates import flow_atoms, flow_rates, has_atoms
 from mrspn.solvers.generating import GeneratingFunction
-from mrspn.solvers.interface import Estimate, Problem, Settings, allowed_error
-from mrspn.solvers.passage_time import Atoms, PassageTime
+from mrspn.solvers.interface import Estimate, Problem, Settings, allowed_error, keep_better
+from mrspn.solvers.passage_time import SURVIVAL, Atoms, PassageTime
 from mrspn.solvers.pipeline import over_time
 from mrspn.solvers.sharp import rough, sharp_over_time, sharper
 from mrspn.statespace.absorption import HIT, Absorption
@@ -162,9 +163,17 @@ class FirstPassage(PassageTime):
 
     def density(self, times: Array) -> Estimate:
         found, is_whole = self._at(times)
-        if is_whole:
-            return Estimate(found.values[:, 2:], found.errors[:, 2:], found.method)
-        return flow_rates(self.process, self._arrivals, times, self.settings, self.rising)
+        if not is_whole:
+            return flow_rates(self.process, self._arrivals, times, self.settings, self.rising)
+        best = Estimate(found.values[:, 2:], found.errors[:, 2:], found.method)
+        # A heavy tail cannot be tilted. There the slope of the reliability has more digits than the inverted density.
+        rows = np.flatnonzero((best.errors[:, 0] > self.settings.tol / 2 * found.values[:, SURVIVAL]) & (times > 0))
+        if len(rows) and self.decay[0] == 0 and not len(self.process.breakpoints):
+            late = times[rows]
+            values, errors = slopes(self.rising, late, 0 * late, 2 * late, late / 3, np.zeros_like)
+            if keep_better(best, rows, values[:, [SURVIVAL]], errors[:, [SURVIVAL]]).any():
+                return replace(best, method=f"{best.method}+slopes")
+        return best
 
     def atoms(self, horizon: float) -> Atoms:
         if horizon > self._atoms[0]:

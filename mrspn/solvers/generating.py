@@ -91,7 +91,7 @@ class GeneratingFunction:
         """y at points with one real part: all at once, or one by one where that would cost digits."""
         growth = float(s[0].real)
         system = self._systems.at(growth, found) if self._systems.is_direct else None
-        if isinstance(system, Factorised) and system.solve(self._start).sum() > _MANY_VISITS:
+        if isinstance(system, Factorised) and self._is_magnified(system):
             starts = np.array([system.solve_beside(*pair, self._start) for pair in zip(s, weights, strict=True)])
             return starts, np.full(len(s), self.series(growth, 0).errors[0])
         if found.kernels not in self._renewal:
@@ -99,6 +99,11 @@ class GeneratingFunction:
         starts, errors = self._renewal[found.kernels].solve(weights, self._start)
         starts[:, HIT:] = 0
         return starts, errors + np.abs(starts) @ found.doubts[0] + 64 * EPS
+
+    def _is_magnified(self, system: Factorised) -> bool:
+        """Whether many visits, or a large tilted flow into the target, would swamp a solution's smaller entries."""
+        visits = system.solve(self._start)
+        return bool(max(visits.sum(), system.step(0, visits)[HIT]) > _MANY_VISITS)
 
     @cached_property
     def decay(self) -> tuple[float, float]:

@@ -19,14 +19,15 @@ from mrspn.numerics.slopes import slopes
 from mrspn.numerics.taylor import Series
 from mrspn.solvers import routes
 from mrspn.solvers.flow_rates import slopes_between
-from mrspn.solvers.interface import Estimate, Settings
-from mrspn.solvers.passage_time import Atoms, PassageTime
+from mrspn.solvers.interface import Estimate, Settings, keep_better
+from mrspn.solvers.passage_time import Atoms, PassageTime, root_of_variance
 from mrspn.solvers.pipeline import long_run, over_time
-from mrspn.solvers.sharp import rough
+from mrspn.solvers.sharp import rough, sharper
 from mrspn.statespace.nested import NestedProcess
 from mrspn.statespace.process import Rewards
 
 _NOT_GIVEN = np.nan, np.nan
+_APPROXIMATE = "extrapolation", "simulation"
 
 
 class _PartialPassage(PassageTime):
@@ -53,8 +54,7 @@ class _PartialPassage(PassageTime):
     @cached_property
     def sd(self) -> tuple[float, float]:
         (mean, second), errors = self.moments(2)
-        sd, doubt = np.sqrt(np.maximum(second - mean**2, 0)), errors[1] + 2 * mean * errors[0]
-        return float(sd), float(np.minimum(np.sqrt(doubt), doubt / (sd + 1e-300)))
+        return root_of_variance(second - mean**2, errors[1] + 2 * mean * errors[0])
 
 
 class NestedPassage(_PartialPassage):
@@ -88,12 +88,10 @@ class NestedPassage(_PartialPassage):
         """From slopes at 0: of the survival's transform for E[T²], or of M for the mean if T may be infinite."""
         mean, error = float(self._limits.values[1]), float(self._limits.errors[1])
         if not self.is_defective:
-            return (
-                [(mean, error), self._slope(1, mean, error, 0.1 / mean, -2)] if 0 < mean < np.inf else [(mean, error)]
-            )
+            return [(mean, error), self._slope(1, mean, error, 2 / mean, -2)] if 0 < mean < np.inf else [(mean, error)]
         chance, doubt = self.probability
         median = self.quantiles(np.array([chance / 2]))[0][0]
-        return [self._slope(0, chance, doubt, 0.05 / median, -1 / chance)] if 0 < median < np.inf else []
+        return [self._slope(0, chance, doubt, 1 / median, -1 / chance)] if 0 < median < np.inf else []
 
     def _slope(self, column: int, first: float, error: float, radius: float, factor: float) -> tuple[float, float]:
         def sampled(s: Array) -> tuple[Array, Array]:
@@ -136,6 +134,14 @@ class NestedPassage(_PartialPassage):
         settings = replace(self.settings, tol=max(self.settings.tol / 30, 1e-15), effort=self.settings.effort / 8)
         return over_time(self.process, self._ended, self._ended.cumulative, times, settings)
 
+    def rising(self, times: Array) -> tuple[Array, Array]:
+        """A slope magnifies the errors next to a corner most, and those are the largest; so they get a second try."""
+        found, tight = self.probe(times), replace(self.settings, tol=sharper(self.settings.tol), effort=1.0)
+        if len(rows := np.flatnonzero(found.errors.min(axis=1) > tight.tol)):
+            again = over_time(self.process, self._ended, self._ended.cumulative, times[rows], tight)
+            keep_better(found, rows, again.values, again.errors)
+        return found.values * [1, -1], found.errors
+
     def density(self, times: Array) -> Estimate:
         fastest = self.process.background.outflow.max()
         values, errors = slopes_between(self.rising, times, self._corners, fastest, self.settings.tol)
@@ -157,7 +163,6 @@ class SolvedPassage(_PartialPassage):
     """Overlapping clocks, by whatever `solve` makes of the reliability and the mean time."""
 
     reason = "clocks overlap, and not all of their delays are phase-type"
-    remarks = (f"only the probability, the mean and the reliability are given: {reason}",)
 
     def __init__(self, net: Definition, goal: Expression, settings: Settings) -> None:
         self._net, self.settings = net, settings
@@ -169,6 +174,10 @@ class SolvedPassage(_PartialPassage):
         self.is_defective = not np.isfinite(mean.values)
         self._chance = (1 - float(never.values), float(never.errors)) if self.is_defective else (1.0, 0.0)
         self._moments = [] if self.is_defective else [(float(mean.values), float(mean.errors))]
+        # Quantiles ask for the reliability again and again, which only an exact method can afford.
+        self._is_exact = not any(name in f"{never.method}+{mean.method}" for name in _APPROXIMATE)
+        given = "the probability, the mean, the quantiles" if self._is_exact else "the probability, the mean"
+        self.remarks = (f"only {given} and the reliability are given, by {mean.method}: {self.reason}",)
 
     @cached_property
     def probability(self) -> tuple[float, float]:
@@ -187,4 +196,6 @@ class SolvedPassage(_PartialPassage):
         return Atoms(np.empty(0), np.empty(0), np.nan)
 
     def quantiles(self, levels: Array) -> tuple[Array, Array]:
+        if self._is_exact:
+            return super().quantiles(levels)
         return np.full(len(levels), np.nan), np.full(len(levels), np.nan)

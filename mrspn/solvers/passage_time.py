@@ -119,8 +119,8 @@ class PassageTime(ABC):
         variance, doubt = max(second - first**2, 0.0), 4 * (series.errors[:3].max() + 2 * EPS) * second
         if variance <= doubt and self._is_fixed(first * series.unit):
             return 0.0, 0.0
-        error = min(np.sqrt(doubt), doubt / np.sqrt(variance)) if variance else np.sqrt(doubt)
-        return float(np.sqrt(variance) * series.unit), float(error * series.unit)
+        sd, error = root_of_variance(variance, doubt)
+        return sd * series.unit, error * series.unit
 
     def _is_fixed(self, mean: float) -> bool:
         masses = self.atoms(2 * mean).masses
@@ -141,7 +141,22 @@ class PassageTime(ABC):
         return values, errors
 
     def _first_grid(self, shares: Array) -> Array:
-        """Times around these quantiles of finite passages, from the bounds of Cantelli and Markov."""
+        """Times around these quantiles of finite passages."""
+        grid = self._bracket(shares)
+        if len(grid) < _PROBES or (sketch := self.sketch(grid)) is None:
+            return grid
+        near = np.interp(shares * self.probability[0], np.maximum.accumulate(sketch), grid)
+        return (near[:, None] + np.fmin(near, self.spread[1])[:, None] * np.linspace(-0.03, 0.03, 10)).ravel()
+
+    def rough_quantiles(self, shares: Array) -> Array:
+        """Of finite passages, for choosing times."""
+        levels, grid = shares * self.probability[0], self._bracket(shares)
+        if len(grid) < _PROBES or (sketch := self.sketch(grid)) is None:
+            return self.quantiles(levels)[0]
+        return np.interp(levels, np.maximum.accumulate(sketch), grid)
+
+    def _bracket(self, shares: Array) -> Array:
+        """A grid that spans these quantiles by the bounds of Cantelli and Markov, or a few times without a mean."""
         mean, sd, low, high = *self.spread, shares.min(), shares.max()
         end = 1.05 * np.fmin(mean + sd * np.sqrt(high / (1 - high)), mean / (1 - high))
         if not 0 < end < np.inf:
@@ -149,11 +164,7 @@ class PassageTime(ABC):
         if 0.7 * mean < sd < mean:  # much like an exponential after a lead time, and a long horizon is costly
             end = min(end, 1.15 * (mean - sd - sd * np.log1p(-high)))
         start = np.fmax(0.95 * (mean - sd * np.sqrt((1 - low) / low)), end / 63)
-        grid = np.linspace(np.sqrt(start), np.sqrt(end), _PROBES) ** 2
-        if (sketch := self.sketch(grid)) is None:
-            return grid
-        near = np.interp(shares * self.probability[0], np.maximum.accumulate(sketch), grid)
-        return (near[:, None] + np.fmin(near, sd)[:, None] * np.linspace(-0.03, 0.03, 10)).ravel()
+        return np.linspace(np.sqrt(start), np.sqrt(end), _PROBES) ** 2
 
     @property
     def spread(self) -> tuple[float, float]:
@@ -251,6 +262,12 @@ class PassageTime(ABC):
         return np.column_stack([passed[0], values, hazards[0]]), np.column_stack(
             [passed[1], errors + 5e-324, hazards[1]]
         )
+
+
+def root_of_variance(variance: float, doubt: float) -> tuple[float, float]:
+    """The standard deviation, and how far the error of the variance can move it."""
+    sd, least = np.sqrt(np.maximum([variance, variance - doubt], 0))
+    return float(sd), float(np.minimum(np.sqrt(doubt), doubt / (sd + least + 1e-300)))
 
 
 def _take_better(best: Estimate, rows: Array, values: Array, errors: Array) -> bool:

@@ -7,12 +7,13 @@ import numpy as np
 
 from mrspn.errors import UnsupportedError
 from mrspn.numerics.arrays import Array
-from mrspn.solvers import collocation, uniformization
-from mrspn.solvers.interface import Estimate, Problem, Settings, allowed_error, keep_better
+from mrspn.solvers import collocation, steps, uniformization
+from mrspn.solvers.interface import Estimate, Problem, Settings, allowed_error, keep_better, wanted_error
 from mrspn.solvers.pipeline import AnyProcess, over_time
 from mrspn.statespace.process import Process, Rewards
 
 _CHEAP_SECONDS = 1.0
+_FAVOURITE_EFFORT = 5.0  # a march that stops short is wasted
 
 
 def sharper(tol: float) -> float:
@@ -29,12 +30,15 @@ def sharp_over_time(process: AnyProcess, rewards: Rewards, times: Array, setting
     if not isinstance(process, Process) or not times.any():
         return over_time(process, rewards, none, times, settings)
     if favourite := _favourite(Problem(process, rewards, np.unique(times[times > 0]), none, tight.tol)):
-        best = over_time(process, rewards, none, times, replace(tight, method=favourite))
-        _improve(best, process, rewards, times, settings, settings.tol)
+        best = over_time(process, rewards, none, times, replace(tight, method=favourite, effort=_FAVOURITE_EFFORT))
+        if favourite == "steps":  # only inversion can add digits to a small value
+            lacks_digits = best.errors > 2 * wanted_error(best.values, settings.tol)
+            _improve(best, process, rewards, times, replace(settings, method="euler", effort=3.0), lacks_digits)
+        _improve(best, process, rewards, times, settings, _misses(best, settings.tol))
         return best
     best = over_time(process, rewards, none, times, settings)
     for method in [name for name in best.method.split("+") if name in ("euler", "collocation")]:
-        _improve(best, process, rewards, times, replace(tight, method=method), 3 * tight.tol)
+        _improve(best, process, rewards, times, replace(tight, method=method), _misses(best, 3 * tight.tol))
     return best
 
 
@@ -45,10 +49,11 @@ def _favourite(problem: Problem) -> str | None:
         return (
             "uniformization" if uniformization.seconds(problem) < _CHEAP_SECONDS * (1 + process.size / 1000) else None
         )
-    if all(period.race.is_discrete for period, _ in process.endings) or not is_near_corners(process, problem.times[0]):
-        return None
     with suppress(UnsupportedError):
-        return "collocation" if collocation.seconds(problem) < 2 * _CHEAP_SECONDS else None
+        if all(period.race.is_discrete for period, _ in process.endings):
+            return "steps" if steps.seconds(problem) < _CHEAP_SECONDS else None
+        if is_near_corners(process, problem.times[0]) and collocation.seconds(problem) < 2 * _CHEAP_SECONDS:
+            return "collocation"
     return None
 
 
@@ -57,8 +62,12 @@ def is_near_corners(process: Process, times: Array) -> Array:
     return np.asarray(times < 20 * process.breakpoints.max(initial=0))
 
 
-def _improve(best: Estimate, process: Process, rewards: Rewards, times: Array, settings: Settings, tol: float) -> None:
-    rows = np.flatnonzero(~(best.errors <= allowed_error(best.values, tol)).all(axis=1))
+def _misses(found: Estimate, tol: float) -> Array:
+    return ~(found.errors <= allowed_error(found.values, tol))
+
+
+def _improve(best: Estimate, process: Process, rewards: Rewards, times: Array, settings: Settings, weak: Array) -> None:
+    rows = np.flatnonzero(weak.any(axis=1))
     with suppress(UnsupportedError):
         if len(rows):
             found = over_time(process, rewards, np.zeros(rewards.columns, dtype=bool), times[rows], settings)

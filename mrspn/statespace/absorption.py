@@ -33,9 +33,9 @@ class Absorption:
 
     @property
     def is_lattice(self) -> bool:
-        """Whether only fixed delays move the process, so that it ends at isolated instants."""
+        """Whether only fixed delays end the periods on the way to the target, so that it is hit at set instants."""
         process = self.process
-        return not (process.exits.nnz or process.inner.nnz or any(e.finish.has_density for _, e in process.endings))
+        return not (process.exits[:, :LOST].nnz or any(own.finish.has_density for _, own in process.endings))
 
     def indicator(self, state: int) -> Array:
         chosen = np.zeros(self.process.size)

@@ -250,6 +250,52 @@ def test_other_overlapping_clocks_give_what_solve_gives():
     assert result.to_dict()["sd"] is None
 
 
+def test_quantiles_of_independent_parts_in_series():
+    """The parts last 1 + U(0, 2) and 0.5 + U(0, 2), so R(t) = (3 - t) (2.5 - t) / 4."""
+    rest = {"uniform": {"low": 0, "high": 2}}
+    steps = [("a", "a_worn", 1), ("a_worn", "a_dead", rest), ("b", "b_worn", 0.5), ("b_worn", "b_dead", rest)]
+    net = mrspn.Net(
+        places={"a": 1, "b": 1} | {new: 0 for _, new, _ in steps},
+        transitions={f"to_{new}": {"in": old, "out": new, "delay": delay} for old, new, delay in steps},
+    )
+    result = mrspn.passage(net, "a_dead or b_dead", quantiles=[0.75], tol=1e-6)
+    assert result.process == "GSMP"
+    assert_honest(result.quantiles[0.75], result.errors["quantiles"][0.75], (5.5 - math.sqrt(4.25)) / 2)
+
+
+def test_a_failure_that_only_inspections_find_has_a_hazard_per_inspection():
+    inspect = {"in": {"bad": "bad"}, "out": {"found": "bad"}, "inhibit": "found", "delay": 720}
+    transitions = {"fail": {"in": "good", "out": "bad", "rate": 1e-4}, "inspect": inspect}
+    net = mrspn.Net(places={"good": 1, "bad": 0, "found": 0}, transitions=transitions)
+    result = mrspn.passage(net, "found", [720, 1000, 720 * 500])
+    assert result.converged
+    assert_honest(*result.hazard, -np.expm1([-0.072, 0, -0.072]))
+    assert result.survival.values[-1] == pytest.approx(math.exp(-36), rel=1e-8, abs=0)
+
+
+@pytest.mark.parametrize(("shape", "time"), [(3, 300), (3, 400), (0.5, 1e4)])
+def test_hazard_in_a_light_or_a_heavy_tail(shape, time):
+    net = chain(("a", "z", {"delay": {"weibull": {"shape": shape, "scale": 100}}}))
+    result = mrspn.passage(net, "z", [time], quantiles=[])
+    assert result.converged
+    assert_honest(*result.hazard, [shape / 100 * (time / 100) ** (shape - 1)])
+
+
+def test_a_density_that_a_timer_sets_to_zero_needs_no_other_method():
+    result = mrspn.passage(mrspn.load(NETS / "rejuvenation.yaml"), "crashed", [336], quantiles=[])
+    assert result.converged and "collocation" not in result.method
+    assert_honest(*result.density, [0])
+
+
+def test_sd_of_work_whose_speed_changes():
+    """Work of 10 at the speed 1 until a slowdown at the rate 0.1, and then at half of it: T = 20 - min(X, 10)."""
+    finish = {"in": "job", "delay": 10, "speed": "1 if fast else 0.5"}
+    net = mrspn.Net(places={"job": 1, "fast": 1}, transitions={"finish": finish, "slow": {"in": "fast", "rate": 0.1}})
+    result = mrspn.passage(net, "not job", quantiles=[])
+    assert result.converged
+    assert_honest(result.sd, result.errors["sd"], 10 * math.sqrt(1 - 2 / math.e - math.exp(-2)))
+
+
 def test_work_that_resumes():
     """Work W meets crashes at the rate 0.2, each of which adds an exponential time with the mean 2."""
     result = mrspn.passage(mrspn.load(NETS / "job_resume.yaml"), "done", quantiles=[])
