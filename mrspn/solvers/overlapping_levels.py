@@ -14,7 +14,7 @@ from mrspn.model.measures import Measure
 from mrspn.numerics.arrays import Array, row_of_each_entry
 from mrspn.numerics.graphs import reachable
 from mrspn.solvers import routes
-from mrspn.solvers.interface import Settings
+from mrspn.solvers.interface import SMALLEST_TOLERANCE, Settings
 from mrspn.statespace.reduced import ReducedGraph
 
 Number = tuple[float, float]  # a value and its error
@@ -60,7 +60,8 @@ class OverlappingLevels:
             )
             if not level.failed:
                 measures.append(total(f"time in {level.name}", combine("not", combine("not", level.when))))
-        outcome = routes.solve(_frozen(net, failure), measures, np.empty(0), settings)
+        halved = replace(settings, tol=max(settings.tol / 2, SMALLEST_TOLERANCE))  # rewards and costs share the error
+        outcome = routes.solve(_frozen(net, failure), measures, np.empty(0), halved)
         limits = {name: answer.steady for name, answer in outcome.answers.items()}
         self._found = {name: (float(own.values), float(own.errors)) for name, own in limits.items() if own}
         methods = sorted({name for own in limits.values() if own for name in own.method.split("+")})
