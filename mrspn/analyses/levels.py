@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from mrspn.analyses.display import Displayable, plain
-from mrspn.analyses.passage import blaming
+from mrspn.analyses.models import about
 from mrspn.analyses.passage_summary import shortfall
 from mrspn.errors import AccuracyWarning, InputError, UnsupportedError, suggestion
 from mrspn.model.definition import Definition
@@ -104,7 +104,7 @@ def levels(net: Net, *, per_marking: bool = False, tol: float = 1e-8, max_markin
     `per_marking` adds the same for each marking of each level.
     """
     definition = definition_of(net)
-    with blaming(definition):
+    with about(definition):
         life = Life(definition, Settings(tol=tol, max_markings=max_markings))
         found, total = life.levels(per_marking), life.total_reward()
     parts = [*found.items(), *(pair for level in found.values() for pair in level.markings.items())]

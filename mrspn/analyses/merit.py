@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from mrspn.analyses.levels import TOTAL_REWARD, Life
-from mrspn.analyses.passage import blaming
+from mrspn.analyses.models import about
 from mrspn.analyses.passage_summary import shortfall
 from mrspn.analyses.results import MeasureResult, Result
 from mrspn.analyses.solve import MeasureChoice, select_measures, solve_with
@@ -40,7 +40,7 @@ def solve_with_merit(net: Net, names: Sequence[str], times: Array, settings: Set
     """As `solve_with`. The total reward has a steady value only, as a mean time has."""
     if TOTAL_REWARD not in names or not _has_merit(net):
         return solve_with(net, names, times, settings)
-    with blaming(definition_of(net)):
+    with about(definition_of(net)):
         life = Life(definition_of(net), settings)
         value, error = life.total_reward()
     nothing, misses = np.empty(0), shortfall([(TOTAL_REWARD, value, error)], settings.tol)

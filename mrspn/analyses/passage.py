@@ -1,16 +1,15 @@
 """The time until a net first meets a condition, or first returns to it."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from mrspn.analyses.models import about
 from mrspn.analyses.passage_results import Passage
 from mrspn.analyses.passage_summary import QUANTILES, Subject, read_request, summarise
 from mrspn.analyses.solve import times_of
-from mrspn.errors import InputError, MrspnError, Origin
+from mrspn.errors import InputError, Origin
 from mrspn.model.definition import Definition
 from mrspn.model.document import from_python
 from mrspn.model.expressions import Expression
@@ -51,19 +50,9 @@ def passage(
     """
     settings, levels = Settings(tol=tol, max_markings=max_markings), read_request(quantiles, moments)
     grid = times_of(net, times)
-    with blaming(definition_of(net)):
+    with about(definition_of(net)):
         time, subject = first_passage(net, to, settings, start, first_return)
         return summarise(time, subject, grid, levels, moments, saddlepoint)
-
-
-@contextmanager
-def blaming(net: Definition) -> Iterator[None]:
-    """Name the net's file in errors that do not say where they arose."""
-    try:
-        yield
-    except MrspnError as error:
-        error.origin = error.origin if str(error.origin) else net.origin
-        raise
 
 
 def first_passage(

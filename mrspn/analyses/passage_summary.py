@@ -53,7 +53,7 @@ def summarise(
     time.expected = times
     numbers = _numbers(time, levels, moments)
     if saddlepoint and not len(times):
-        times = np.unique([float(f"{t:.2g}") for t in time.rough_quantiles(_SHOWN_SHARES) if np.isfinite(t)])
+        times = _typical_times(time)
     curves, method = curves_of(time, times)
     atoms = time.atoms(float(times.max(initial=0)))
     approximations = approximate(time, times, curves) if saddlepoint else None
@@ -77,6 +77,15 @@ def summarise(
         converged=not shortfall,
         _time=time,
     )
+
+
+def _typical_times(time: PassageTime) -> Array:
+    """Round times across the distribution, or times with a point mass if it has nothing else."""
+    if time.is_lattice:
+        times = time.quantiles(_SHOWN_SHARES * time.probability[0])[0]
+    else:
+        times = np.array([float(f"{t:.2g}") for t in time.rough_quantiles(_SHOWN_SHARES)])
+    return np.unique(times[np.isfinite(times)])
 
 
 def _numbers(time: PassageTime, levels: Array, count: int) -> dict[str, tuple[Any, Any]]:
@@ -167,6 +176,7 @@ def approximate(
         report("finding saddlepoints", count, len(times))
         found[row] = time.saddlepoints.approximate(float(times[row]))
     normal, skewed, density = (chance * found + time.series(0.0, 4).complement * np.array([1, 1, 0])).T
+    density = density * _spacing(time) if time.is_lattice else density
     normaliser = time.saddlepoints.normaliser() if normaliser is None else normaliser
     with np.errstate(all="ignore"):
         arrays = {
@@ -184,6 +194,14 @@ def approximate(
     return Saddlepoint(
         **{name: values for name, (values, _) in arrays.items()}, normaliser=normaliser, relative_errors=relative
     )
+
+
+def _spacing(time: PassageTime) -> float:
+    """The step between point masses, which turns a density into a mass. NaN if they lie on no grid."""
+    mean, sd = time.spread
+    gaps = np.diff(time.atoms(mean + 5 * sd).times[:200])
+    step = float(gaps.min()) if len(gaps) else np.nan
+    return step if np.allclose(gaps / step, np.round(gaps / step), rtol=0, atol=1e-6) else np.nan
 
 
 def _doubts(time: PassageTime, times: Array, found: Saddlepoint) -> Iterator[str]:

@@ -267,8 +267,8 @@ def test_a_failure_that_only_inspections_find_has_a_hazard_per_inspection():
     inspect = {"in": {"bad": "bad"}, "out": {"found": "bad"}, "inhibit": "found", "delay": 720}
     transitions = {"fail": {"in": "good", "out": "bad", "rate": 1e-4}, "inspect": inspect}
     net = mrspn.Net(places={"good": 1, "bad": 0, "found": 0}, transitions=transitions)
-    result = mrspn.passage(net, "found", [720, 1000, 720 * 500])
-    assert result.converged
+    result = mrspn.passage(net, "found", [720, 1000, 720 * 500], saddlepoint=True)
+    assert result.converged and abs(result.saddlepoint.relative_errors["density"][-1]) < 0.1
     assert_honest(*result.hazard, -np.expm1([-0.072, 0, -0.072]))
     assert result.survival.values[-1] == pytest.approx(math.exp(-36), rel=1e-8, abs=0)
 
