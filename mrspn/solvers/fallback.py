@@ -102,7 +102,11 @@ def _approximated(
 ) -> dict[str, Answer]:
     staged: dict[str, Answer] = {}
     for group in exact.groups_of(graph, [measure for measure in measures if measure.level is None]):
-        staged |= _by_stages(graph, group, times, settings)
+        own = times if any(measure.has_transient for measure in group) else times[:0]
+        found = _by_stages(graph, group, own, settings)
+        if len(own) and not (found and all(is_met(Answer(None, a.steady), settings.tol) for a in found.values())):
+            found = _merged(found, _by_stages(graph, group, times[:0], settings))  # these alone can afford more stages
+        staged |= found
     return simulated(graph.net, measures, times, settings, warnings, staged, reason)
 
 
@@ -168,7 +172,6 @@ def _by_own_phases(
 
 
 def _by_stages(graph: ReducedGraph, group: Sequence[Measure], times: Array, settings: Settings) -> dict[str, Answer]:
-    times = times if any(measure.has_transient for measure in group) else times[:0]
     for clocks in _choices(graph, clock_laws(graph)):
         found: dict[str, Answer] = {}
         with suppress(UnsupportedError):
@@ -177,7 +180,7 @@ def _by_stages(graph: ReducedGraph, group: Sequence[Measure], times: Array, sett
                     break
         if any(np.isfinite(e.errors).any() for answer in found.values() for e in answer.estimates if e):
             return found
-    return _by_stages(graph, group, times[:0], settings) if len(times) else {}  # steady values cost far less
+    return {}
 
 
 def _choices(graph: ReducedGraph, laws: dict[int, list[Distribution]]) -> Iterator[list[int]]:

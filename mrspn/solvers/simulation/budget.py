@@ -12,7 +12,7 @@ from mrspn.solvers.interface import Settings, allowed_error
 DEFAULT_FIRINGS = 2.5e7
 _SMALL_NET = 10  # transitions and measures; the default shrinks for larger nets, whose firings take longer
 _EXTENSION = 100  # the default grows up to this factor, if that will meet the tolerance
-_UNASKED_EXTENSION = 4  # where `auto` simulates, it is to take seconds
+_UNASKED_EXTENSION = 8  # where `auto` simulates, it is to take seconds
 _BRIEF = 0.2
 _GROWTH = 4
 
