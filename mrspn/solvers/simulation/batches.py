@@ -36,6 +36,7 @@ class Plan:
     cap: int  # a run is abandoned after so many firings
     shake: int = 0
     centre: Array | float = 0.0  # near the means, so that sums of squares keep their digits
+    controls: Array | float = 0.0  # see `hazards`; not for shaken runs
 
 
 @dataclass(frozen=True, eq=False)
@@ -168,6 +169,7 @@ def _machine(plan: Plan, runs: int) -> Machine:
     m = plan.tables.machine(plan.times, results)
     run = m.runs[0]
     run["mode"], run["wanted"], run["cap"], run["shake"] = plan.mode, runs, plan.cap, plan.shake
+    m.measures["control"], run["has_controls"] = plan.controls, np.any(plan.controls)
     run["is_fresh"], run["fault"], run["certain_until"] = True, NONE, np.inf
     run["stall_limit"] = _STALL_LIMIT + min(2 * sum(net.initial), 50 * _STALL_LIMIT)
     return m

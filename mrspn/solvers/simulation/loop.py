@@ -17,7 +17,7 @@ import math
 import numpy as np
 
 from mrspn.numerics.compiled import helper, lean_loop
-from mrspn.solvers.simulation import clocks, firing, outlook, recording
+from mrspn.solvers.simulation import clocks, firing, hazards, outlook, recording
 from mrspn.solvers.simulation.machine import IDLE, LEVEL, NONE, RUNNING, Machine
 
 CURVE, LIMIT, WINDOWS, OPENING = range(4)
@@ -136,13 +136,20 @@ def _pass_time(m: Machine, random: np.random.Generator) -> tuple[int, bool]:
         span = 0.0 if first == NONE else wait if is_due else wait * random.random()
     else:
         run["shaking"] = 0
+        if run["has_controls"]:
+            hazards.charge(m)
         span = min(wait, -math.log(1.0 - random.random()) / total) if total > 0 else wait
         is_due = span == wait
         if not _advance(m, random, span):
             return NONE, False
     if first != NONE:
         clocks.run_clocks(m, span)
-    return (first if is_due else firing.choose(m, random, total, run["exponentials"], run["generals"])), is_due
+    if is_due:
+        return first, True
+    chosen = firing.choose(m, random, total, run["exponentials"], run["generals"])
+    if run["has_controls"]:
+        hazards.refund(m, m.transitions[chosen])
+    return chosen, False
 
 
 @helper

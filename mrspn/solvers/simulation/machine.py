@@ -30,18 +30,18 @@ LINK = record("kind target quantity", "amount")
 # `tests` to `end` divide the links. `rate` is also the weight. `law` is NONE if it depends on the marking.
 # `odds` are those of firing next. The work that a clock has left is `left + residue`, of a sample `length`.
 TRANSITION = record(
-    "policy tests effects arguments end rate servers priority speed law clock fired fired_unshaken may_fire",
+    "policy tests effects arguments end rate servers priority speed law clock fired fired_unshaken may_fire fatal",
     "odds bias length left residue pace onset started longest_fired",
 )
 PLACE = record("initial peak may_rise may_fall", "")
-MEASURE = record("form reward stop stopped reached closed", "level rate total opening")
+MEASURE = record("form reward stop stopped reached closed", "level rate total opening control")
 # The samples of a distribution are `pool[next:end]`. `onset` is its hazard rate at age 0.
 LAW = record("next end draws is_random", "onset at_zero longest")
 # Transitions are sorted by timing: `exponentials` and `generals` are where those begin.
 # The time is `now + residue`. Nothing was left to chance before `certain_until`.
 RUN = record(
     "exponentials generals mode wanted cap shake stall_limit finished abandoned is_fresh work firings stalled "
-    "shaking is_shaken stage open review fault vacancy",
+    "shaking is_shaken stage open review fault vacancy has_controls",
     "now residue stretch boost highest_boost certain_until elapsed longest_stay",
 )
 

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from mrspn.numerics.arrays import Array
 from mrspn.numerics.compiled import helper
 from mrspn.solvers.simulation.firing import value
 from mrspn.solvers.simulation.machine import INSTANT, LEVEL, MEAN, NONE, RUNNING, TOTAL, Machine
@@ -11,6 +12,17 @@ from mrspn.solvers.simulation.machine import INSTANT, LEVEL, MEAN, NONE, RUNNING
 # Tallies have the axes time, measure and these. The sums are of the distances from CENTRE.
 CENTRE, COUNT, SUM, SQUARES, LEAST, MOST = range(6)
 _SHORT_OF_LEVEL = 1 - 1e-12  # a total that is the level but for rounding has reached it
+
+
+def means(tallies: Array) -> Array:
+    with np.errstate(all="ignore"):
+        return tallies[..., CENTRE] + tallies[..., SUM] / tallies[..., COUNT]
+
+
+def variances(tallies: Array) -> Array:
+    count = tallies[..., COUNT]
+    with np.errstate(all="ignore"):
+        return np.maximum(tallies[..., SQUARES] - tallies[..., SUM] ** 2 / count, 0) / np.maximum(count - 1, 1)
 
 
 @helper

@@ -14,19 +14,18 @@ import numpy as np
 from mrspn.model.definition import Definition
 from mrspn.model.measures import Measure
 from mrspn.numerics.arrays import EPS, Array
-from mrspn.solvers.simulation import loop
+from mrspn.solvers.simulation import loop, totals
 from mrspn.solvers.simulation.batches import Harvest, Plan, Runner
 from mrspn.solvers.simulation.budget import Budget
 from mrspn.solvers.simulation.machine import Tables
 from mrspn.solvers.simulation.ranges import largest_impulse, rate_range
-from mrspn.solvers.simulation.recording import CENTRE, COUNT, LEAST, MOST, SQUARES, SUM
+from mrspn.solvers.simulation.recording import COUNT, LEAST, MOST, means, variances
 from mrspn.solvers.simulation.tails import heavy_tail, time_missed
 
 RISK = 5e-4
 UNSEEN = -float(np.log(RISK / 2))  # c: the mean number of events of which none may be seen
 FEWEST_RUNS = 32
 _PILOT_RUNS = 4
-_SHAKE, _SHAKEN_RUNS, _SHAKEN_ROUNDS, _SHAKEN_WORK = 50, 16, 32, 2e6
 FOR_EVER = np.array([np.inf])
 
 
@@ -78,11 +77,12 @@ def replicate(
 
 def _refine(runner: Runner, plan: Plan, pilot: Harvest, budget: Budget, start: int) -> Findings:
     """The pilot has shaped the plan, so it gives the centre and the cost but is no part of the estimate."""
-    plan = replace(plan, centre=np.nan_to_num(_means(pilot.results), posinf=0.0, neginf=0.0))
+    plan = replace(plan, centre=np.nan_to_num(means(pilot.results), posinf=0.0, neginf=0.0))
     cost = pilot.work / pilot.runs
     if pilot.certain_until == np.inf:  # all runs are the same
         return _estimate(plan, runner.run(plan, 1, cost), np.zeros(1))
-    rare = _rare_totals(runner, plan, budget)
+    rare = totals.rare_sizes(runner, plan, budget)
+    plan = totals.with_controls(runner, plan, cost, budget)
     harvest = runner.run(plan, FEWEST_RUNS if cost * FEWEST_RUNS < budget.firings else FEWEST_RUNS // 2, cost)
     while True:  # each round adds a tenth to the work at least, and the budget ends that
         findings = _estimate(plan, harvest, rare)
@@ -97,36 +97,13 @@ def _refine(runner: Runner, plan: Plan, pilot: Harvest, budget: Budget, start: i
             harvest += runner.run(plan, int(work / cost) + 1, cost)
 
 
-def _rare_totals(runner: Runner, plan: Plan, budget: Budget) -> Array:
-    """The largest totals for all time after a shake. A rare path may lead to a wait that outweighs all usual runs."""
-    is_endless = np.array([_is_endless(measure, plan.mode) for measure in plan.tables.measures])
-    largest, until = np.zeros(len(is_endless)), runner.work + min(budget.firings / 10, _SHAKEN_WORK)
-    for _ in range(_SHAKEN_ROUNDS if is_endless.any() else 0):
-        tallies = runner.run(replace(plan, shake=_SHAKE), _SHAKEN_RUNS).results[0]
-        seen = np.where(tallies[:, COUNT] == _SHAKEN_RUNS, np.maximum(tallies[:, MOST], -tallies[:, LEAST]), np.inf)
-        largest = np.maximum(largest, np.where(is_endless, seen, 0.0))
-        if runner.work > until:
-            break
-    return largest
-
-
-def _is_endless(measure: Measure, mode: int) -> bool:
-    return mode == loop.LIMIT and measure.form == "total" and measure.level is None
-
-
-def _means(tallies: Array) -> Array:
-    with np.errstate(all="ignore"):
-        return tallies[..., CENTRE] + tallies[..., SUM] / tallies[..., COUNT]
-
-
 def _estimate(plan: Plan, harvest: Harvest, rare: Array) -> Findings:
     tallies, measures, runs = harvest.results, plan.tables.measures, harvest.runs
     count, least, most = tallies[..., COUNT], tallies[..., LEAST], tallies[..., MOST]
     with np.errstate(all="ignore"):
-        values = np.clip(_means(tallies), least, most)
-        variance = np.maximum(tallies[..., SQUARES] - tallies[..., SUM] ** 2 / count, 0) / np.maximum(count - 1, 1)
+        values = np.clip(means(tallies), least, most)
         size = np.maximum(most - least, np.column_stack([_size(plan, harvest, measure) for measure in measures]))
-        noise = student(count) * np.sqrt(variance / count) + UNSEEN * np.maximum(size, rare) / count
+        noise = student(count) * np.sqrt(variances(tallies) / count) + UNSEEN * np.maximum(size, rare) / count
         is_certain = (plan.times < harvest.certain_until) | (harvest.certain_until == np.inf)
         is_certain &= not harvest.highest_boost
         rounding = EPS * (16 + harvest.work / runs) * np.maximum(np.abs(values), np.minimum(size, 1))
@@ -137,7 +114,7 @@ def _estimate(plan: Plan, harvest: Harvest, rare: Array) -> Findings:
     errors = np.where(np.isfinite(errors), errors, np.inf)
     findings = Findings(np.where(np.isfinite(errors), values, np.nan), errors)
     for column, measure in enumerate(measures):
-        if _is_endless(measure, plan.mode):
+        if totals.is_endless(measure, plan.mode):
             _judge_total(findings, column, plan, harvest)
         elif plan.mode == loop.OPENING and harvest.highest_boost >= loop.ONSET_CEILING:
             findings.values[0, column], findings.errors[0, column] = np.nan, np.inf
@@ -188,6 +165,6 @@ def _has_long_tail(tally: Array, mean: float, impulse: float) -> bool:
     Without a finite variance the largest term keeps its share of the sum of squares however many runs there are.
     """
     furthest = max(tally[MOST] - mean, mean - tally[LEAST])
-    squares = tally[SQUARES] - tally[SUM] ** 2 / tally[COUNT]
+    squares = variances(tally) * (tally[COUNT] - 1)
     is_far_out = furthest > (np.log(tally[COUNT]) + 6) * max(abs(mean), impulse)
     return bool(is_far_out and furthest**2 > 0.1 * squares and UNSEEN * furthest > 0.02 * abs(mean) * tally[COUNT])
