@@ -121,7 +121,7 @@ class FourierSeries:
         jitter *= 10.0 ** -min(numbers.digits, 300)
         rounding = growth * (np.sqrt((self._noise[:terms] ** 2).sum(axis=0)) + jitter)
         values = whole.astype(complex).real
-        aliasing = math.exp(-self._damping) * (4 * self._later + 2 * np.abs(values))
+        aliasing = math.exp(-self._damping) * (16 * self._later + 2 * np.abs(values))
         return values, 3 * fine * np.maximum(1, ratio / (1 - ratio)), rounding + aliasing + EPS * np.abs(values)
 
     def _sums(self, times: Array, terms: int) -> list[Array]:
