@@ -1,6 +1,8 @@
 """The entry point: finds the command, and turns errors into messages and exit statuses."""
 
+import atexit
 import errno
+import gc
 import os
 import pkgutil
 import re
@@ -73,6 +75,9 @@ def cli() -> None:
 def main() -> None:
     # The dense matrices here are small. Threads of the linear algebra library would only spin, and slow the start.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Imports create many objects and no garbage: collecting, now and on the way out, would take a fifth of a short run.
+    gc.set_threshold(100_000, 20, 20)
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # files and pipes get UTF-8, as net files must be
             stream.reconfigure(encoding=stream.encoding if stream.isatty() else "utf-8", errors="replace")

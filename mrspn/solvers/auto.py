@@ -18,6 +18,7 @@ from mrspn.solvers.interface import Estimate, Problem, keep_better
 from mrspn.solvers.registry import method_named
 
 _CHEAP_SECONDS = 1.5
+_SECONDS_FOR_DIGITS = 4.0
 
 
 def transient(problem: Problem) -> Estimate:
@@ -93,8 +94,11 @@ class _Choice:
         tried[rows] = True
         if not len(rows):
             return
+        effort = effort or self.problem.effort
+        if not np.isin(rows, self.open(np.inf)).any():  # only digits are missing, of a value that may be exactly 0
+            effort = min(effort, _SECONDS_FOR_DIGITS)
         try:
-            estimate = method.transient(replace(self.problem.at(rows), effort=effort or self.problem.effort))
+            estimate = method.transient(replace(self.problem.at(rows), effort=effort))
         except UnsupportedError as refusal:
             self._refusals.append(f"{method.__name__.rpartition('.')[2]}: {refusal.cause}")
             return
