@@ -55,7 +55,13 @@ def answers(
     graph: ReducedGraph, measures: Sequence[Measure], times: Array, settings: Settings, warnings: list[str]
 ) -> dict[str, Answer]:
     found, refusals = exact.solve_some(graph, measures, times, settings, warnings)
-    return completed(graph, measures, times, settings, warnings, found, refusals)
+    found = completed(graph, measures, times, settings, warnings, found, refusals)
+    inverted = [(m, own) for m in measures if m.level is not None and (own := found[m.name].transient)]
+    enough = max(settings.tol, _CHECKING_TOLERANCE)
+    if coarse := [m for m, own in inverted if own.method == "euler" and (own.errors > enough).any()]:
+        reason, staged = "the inversion keeps few digits near a jump", {m.name: found[m.name] for m in coarse}
+        found |= simulated(graph.net, coarse, times, settings, warnings, staged, reason)
+    return found
 
 
 def completed(

@@ -183,3 +183,9 @@ def test_markings_in_which_a_measure_has_stopped_get_no_phases():
     sampled = mrspn.solve(net, method="simulation", budget=2e6, seed=1)["m"]
     assert (found.steady_method, found.converged) == ("phase-type-extrapolation", True)
     assert_honest(found.steady, found.steady_error + sampled.steady_error, sampled.steady)
+
+
+def test_a_distribution_that_the_inversion_blurs_is_simulated():
+    measures = {"m": {"reaches": {"reward": "a_up + b_up", "level": 80}}}
+    found = mrspn.solve(mrspn.load(NETS / "parallel.yaml"), [50], measures=measures, budget=1e6)["m"]
+    assert found.errors[0] < 2e-3

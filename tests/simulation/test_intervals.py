@@ -178,14 +178,15 @@ def test_a_total_that_grows_slowly_is_infinite_at_a_loose_tolerance():
     assert (result["m"].steady, result.converged) == (np.inf, True)
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_the_hazard_of_failing_sharpens_a_mean_time(seed):
-    """Plain runs would leave an error of 2.7%."""
+@pytest.mark.parametrize("condition", ["up == 0", "alarm"])
+def test_the_hazard_of_failing_sharpens_a_mean_time(condition):
+    """Plain runs would leave an error of over 2%."""
     transitions = {
         "fail": {"in": "up", "out": "down", "rate": "0.01 * up"},
         "mend": {"in": "down", "out": "up", "delay": 5},
+        "notice": {"in": {"down": 2}, "out": "alarm", "immediate": True},
     }
     lost = -np.expm1(-0.05)
     expected = (50 + lost / 0.01) / lost
-    result = simulate({"up": 2, "down": 0}, transitions, {"mean_time_to": "up == 0"}, budget=1e6, seed=seed)
+    result = simulate({"up": 2, "down": 0, "alarm": 0}, transitions, {"mean_time_to": condition})
     assert_steady(result, expected, 0.014 * expected)

@@ -145,13 +145,18 @@ def note_chance(m: Machine, at_once: bool) -> None:
 
 
 @helper
-def fire(m: Machine, transition: Any) -> bool:
-    """Change the marking, unless an amount is at fault. False if a place overflows."""
-    run, fits = m.runs[0], True
-    for index in range(transition["effects"], transition["arguments"]):
+def evaluate_links(m: Machine, start: int, end: int) -> None:
+    for index in range(start, end):
         link = m.links[index]
         if link["quantity"] != NONE:
             link["amount"] = value(m, link["quantity"])
+
+
+@helper
+def fire(m: Machine, transition: Any) -> bool:
+    """Change the marking, unless an amount is at fault. False if a place overflows."""
+    run, fits = m.runs[0], True
+    evaluate_links(m, transition["effects"], transition["arguments"])
     if run["fault"] != NONE:
         return True
     for index in range(transition["effects"], transition["arguments"]):

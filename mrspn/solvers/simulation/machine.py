@@ -33,7 +33,7 @@ TRANSITION = record(
     "policy tests effects arguments end rate servers priority speed law clock fired fired_unshaken may_fire fatal",
     "odds bias length left residue pace onset started longest_fired",
 )
-PLACE = record("initial peak may_rise may_fall", "")
+PLACE = record("initial peak may_rise may_fall saved", "")
 MEASURE = record("form reward stop stopped reached closed", "level rate total opening control")
 # The samples of a distribution are `pool[next:end]`. `onset` is its hazard rate at age 0.
 LAW = record("next end draws is_random", "onset at_zero longest")

@@ -13,7 +13,7 @@ from mrspn.solvers.simulation.recording import COUNT, LEAST, MOST, means, varian
 
 _SHAKE, _SHAKEN_RUNS, _SHAKEN_ROUNDS, _SHAKEN_WORK = 50, 16, 32, 2e6
 _FEWEST_TRIALS, _MOST_TRIALS = 32, 1000
-_WORTHWHILE = 3  # by so much a control must lower the variance, since it slows the runs
+_WORTHWHILE = 4  # by so much a control must lower the variance, since it slows the runs
 
 
 def is_endless(measure: Measure, mode: int) -> bool:
