@@ -1,9 +1,6 @@
 """The entry point: finds the command, and turns errors into messages and exit statuses."""
 
-import atexit
 import errno
-import gc
-import os
 import pkgutil
 import re
 import sys
@@ -15,6 +12,7 @@ import click
 from mrspn import __version__
 from mrspn.cli import commands
 from mrspn.cli.interrupt import INTERRUPTED, end_promptly_on_interrupt
+from mrspn.cli.tuning import tune_process
 from mrspn.errors import AccuracyWarning, MrspnError, suggestion
 
 BAD_INPUT = 2
@@ -73,11 +71,7 @@ def cli() -> None:
 
 
 def main() -> None:
-    # The dense matrices here are small. Threads of the linear algebra library would only spin, and slow the start.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # Imports create many objects and no garbage: collecting, now and on the way out, would take a fifth of a short run.
-    gc.set_threshold(100_000, 20, 20)
-    atexit.register(gc.freeze)
+    tune_process()
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # files and pipes get UTF-8, as net files must be
             stream.reconfigure(encoding=stream.encoding if stream.isatty() else "utf-8", errors="replace")
