@@ -39,7 +39,7 @@ def limits(runner: Runner, net: Definition, measures: Sequence[Measure], budget:
         findings.take(group, to_the_end(group, share))
     averaged = np.flatnonzero(lasting | (~is_stopping & ~is_total & np.isinf(findings.errors[0])))
     if len(averaged):
-        findings.take(averaged, averages(runner, net, [measures[column] for column in averaged], share))
+        findings.take(averaged, averages(runner, net, [measures[column] for column in averaged.tolist()], share))
     for column in averaged[is_total[averaged]].tolist():
         rate, error = findings.values[0, column], findings.errors[0, column]
         findings.values[0, column], findings.errors[0, column] = (rate * np.inf, 0) if abs(rate) > error else _UNKNOWN
