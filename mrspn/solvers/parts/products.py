@@ -73,6 +73,15 @@ class Product:
         found = self._expected([self._chances(layer, times) for layer in range(len(self.parts))])
         return Estimate(*found, label(self._methods))
 
+    def without_each(self, time: float) -> Array:
+        """For each part, a bound on the chance that the others let a condition hold, whatever this part does."""
+        chances = [self._chances(layer, np.array([time])) for layer in range(len(self.parts))]
+        bounds = []
+        for layer, own in enumerate(chances):
+            anything = Estimate(np.ones_like(own.values), np.zeros_like(own.errors), own.method)
+            bounds.append(np.sum(self._expected([*chances[:layer], anything, *chances[layer + 1 :]])))
+        return np.fmin(bounds, 1.0)
+
     def _curve(self, times: Array) -> tuple[Array, Array]:
         found = self.at(times)
         return found.values, found.errors

@@ -91,24 +91,33 @@ class Unrepaired(Series):
         return Answer(None, self._mean_time(tol) if limit and limit.values == 0 and limit.errors < 1e-10 else None)
 
     def _mean_time(self, tol: float) -> Estimate | None:
-        """The system is surely down in the end, so while it is up some part is still alive. That bounds the tail."""
+        """The system is surely down in the end, so while it is up some part is still alive.
+
+        What comes after a horizon is thus at most the sum of what is left of each part's mean life, times the chance
+        that the other parts would still let the system be up.
+        """
         means = columns(self._solved(NO_TIMES, as_mean_time=True), steady=True)
-        lives = means.values[means.values > 0]
-        if not len(lives) or not np.isfinite(means.values).all():
+        lives, doubts = means.values[0], means.errors[0]
+        if not lives.any() or not np.isfinite(lives).all():
             return None
+        scale = 1 / np.sum(1 / lives[lives > 0])
+        negligible = allowed_error(scale, tol) / 20
+        for horizon in scale * 2.0 ** np.arange(1, _ATTEMPTS * len(_HORIZONS)):
+            others, alive = self._up.without_each(horizon), columns(self._solved(np.array([horizon])))
+            if others @ ((alive.values[0] - alive.errors[0]).clip(min=0) * (horizon + lives)) <= negligible:
+                break
+        watched = np.flatnonzero(others * lives > negligible / len(lives))
 
         def curve(points: Array) -> tuple[Array, Array]:
-            up, each = self._up.at(points), columns(self._solved(points))
-            return np.c_[up.values, each.values.sum(axis=1)], np.c_[up.errors, each.errors.sum(axis=1)]
+            each = [self.parts[n].solve([self._survivals[n]], points)[0] for n in watched]
+            found = columns([Answer(self._up.at(points), None), *each])
+            return found.values, found.errors
 
-        points = lives.max() * 2.0 ** np.arange(1, _ATTEMPTS * len(_HORIZONS))
-        for horizon in points:
-            alive = columns(self._solved(np.array([horizon])))
-            if (alive.values - alive.errors).sum() * horizon <= allowed_error(lives.min(), tol) / 100:
-                break
-        integral = integral_over(curve, self.parts, lives.min() / 4, horizon, tol, share=1e-2)
-        (total, own), (error, own_error) = (row[0] for row in integral.up_to(np.array([horizon])))
-        return Estimate(total, error + abs(lives.sum() - own) + own_error + means.errors.sum(), means.method)
+        integral = integral_over(curve, self.parts, scale, horizon, tol, share=1e-2)
+        totals, errors = (row[0] for row in integral.up_to(np.array([horizon])))
+        left = lives + doubts
+        left[watched] = np.abs(lives[watched] - totals[1:]) + errors[1:] + doubts[watched]
+        return Estimate(totals[0], errors[0] + others @ left, means.method)
 
 
 def _product(factors: Estimate) -> Estimate:
