@@ -12,7 +12,7 @@ from mrspn.model.definition import Definition
 from mrspn.model.expressions import constant
 from mrspn.model.measures import Measure
 from mrspn.numerics.arrays import EPS, Array
-from mrspn.solvers.interface import Answer, Estimate, Outcome, Problem, Settings, TimeScales
+from mrspn.solvers.interface import Answer, Estimate, Outcome, Problem, Settings, TimeScales, allowed_error
 from mrspn.solvers.registry import method_named
 from mrspn.solvers.rewards import at_time_zero, rewards_of
 from mrspn.solvers.steady import METHOD, steady
@@ -162,6 +162,14 @@ def solve_process(
         limit = Estimate(np.full(len(measures), np.nan), np.full(len(measures), np.inf), METHOD)
     except InputError as error:
         raise InputError(error.cause, measures[0].origin) from None
+    if (
+        settings.digits
+        and isinstance(process, Process)
+        and (limit.errors > allowed_error(limit.values, settings.tol)).any()
+    ):
+        from mrspn.solvers.precise_limit import sharpened
+
+        limit = sharpened(limit, process, rewards, is_total)
     low, high = _ranges(rewards, is_total)
     limits = np.clip(limit.values + head_start, low, high)
     curves: dict[int, Estimate] = {}

@@ -22,7 +22,8 @@ def transient(problem: Problem) -> Estimate:
     best, rows = problem.unknown("talbot"), np.arange(len(problem.times))
     with euler.transform_of(problem) as transform:
         reference, numbers = euler.yardstick(transform, problem), arithmetic(problem.digits)
-        for points in (28, 20, 44) if problem.digits is None else (36, min(4 * problem.digits // 2 * 2, 400)):
+        # More points gain digits on a smooth transform; with fewer, a fixed delay explodes less.
+        for points in (28, 44 if problem.digits is None else min(4 * problem.digits, 400), 20, 12, 6):
             nodes, weights = talbot_rule(points, numbers)
             values = np.empty((len(rows), problem.rewards.columns))
             for index, time in enumerate(problem.times[rows]):

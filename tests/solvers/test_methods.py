@@ -61,9 +61,9 @@ def test_erlang_repair_against_its_closed_form(method):
 @pytest.mark.parametrize("method", ["talbot", "euler"])
 def test_digits_reach_what_doubles_cannot(method):
     net = two_states({"delay": {"erlang": {"stages": 2, "rate": 1}}}, failure=1)
-    up = mrspn.solve(net, [2], method=method, digits=30, tol=1e-15)["up"]
-    assert up.errors[0] < 1e-15
-    assert_honest(up.values, up.errors, erlang_availability([2]), noise=3e-16)
+    result = mrspn.solve(net, [2], method=method, digits=30, tol=1e-15)
+    assert result.converged
+    assert_matches(result["up"], erlang_availability([2]), 1 / 3, tol=1e-15, noise=3e-16)
 
 
 def test_digits_cope_with_equal_eigenvalues():

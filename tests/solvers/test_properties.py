@@ -121,3 +121,14 @@ def test_the_trapezoid_rule_has_order_two(seed):
         for n in (8, 16)
     ]
     assert errors[0] < 1e-10 or np.log2(errors[0] / errors[1]) == pytest.approx(2, abs=0.05)
+
+
+@pytest.mark.parametrize("family", ["lattice", "any"])
+def test_the_simulator_agrees(seed, family):
+    """The one check that shares neither the state space nor the kernels."""
+    net = mrspn.Net(**random_net(seed, family))
+    exact, simulated = (
+        mrspn.solve(net, TIMES, measures=MEASURES[:5], method=m, budget=2e5) for m in ("auto", "simulation")
+    )
+    for name in exact:
+        assert_honest(simulated[name].values, simulated[name].errors + exact[name].errors, exact[name].values)
