@@ -24,9 +24,16 @@ from mrspn.model.grids import MAX_POINTS
 from mrspn.model.net import Net, definition_of
 from mrspn.numerics.arrays import Array, chunks, row_of_each_entry
 from mrspn.numerics.lattice import SAME_INSTANT, as_fraction, common_step
-from mrspn.solvers.arrivals import arrival_atoms, arrival_densities, arrivals, is_lattice, presence, probabilities
 from mrspn.solvers.interface import Settings
-from mrspn.solvers.steady import steady
+from mrspn.solvers.long_run.steady import steady
+from mrspn.solvers.passages.arrivals import (
+    arrival_atoms,
+    arrival_densities,
+    arrivals,
+    is_lattice,
+    presence,
+    probabilities,
+)
 from mrspn.solvers.submodel_errors import uncounted
 from mrspn.statespace.periods import build_process
 from mrspn.statespace.process import Process

@@ -27,8 +27,8 @@ from mrspn.formats.studies import read_coincidence
 from mrspn.model.document import Node
 from mrspn.model.net import Net, definition_of
 from mrspn.numerics.arrays import Array
-from mrspn.solvers.interaction import Interaction, Run, in_the_product, reachable_part
 from mrspn.solvers.interface import Estimate, Settings
+from mrspn.solvers.passages.interaction import Interaction, Run, in_the_product, reachable_part
 from mrspn.solvers.submodel_errors import uncounted
 from mrspn.statespace.periods import build_process
 from mrspn.statespace.reduced import ReducedGraph

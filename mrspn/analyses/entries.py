@@ -21,8 +21,8 @@ from mrspn.analyses.models import (
 from mrspn.analyses.values import Curve, PointMasses, point_masses
 from mrspn.model.net import Net, definition_of
 from mrspn.numerics.arrays import Array
-from mrspn.solvers.arrivals import arrival_atoms, arrival_densities, entries_into, probabilities
 from mrspn.solvers.interface import Settings
+from mrspn.solvers.passages.arrivals import arrival_atoms, arrival_densities, entries_into, probabilities
 from mrspn.solvers.submodel_errors import uncounted
 from mrspn.statespace.absorption import before_leaving
 from mrspn.statespace.process import Process

@@ -17,8 +17,8 @@ from mrspn.model.net import Net, definition_of
 from mrspn.numerics import exponomials
 from mrspn.numerics.arrays import EPS, dense
 from mrspn.numerics.exponomials import Term, Terms
-from mrspn.solvers.exact import solve_all
 from mrspn.solvers.interface import Answer, Settings
+from mrspn.solvers.overlap.exact import solve_all
 from mrspn.solvers.pipeline import by_stopping_set
 from mrspn.solvers.rewards import rewards_of
 from mrspn.solvers.submodel_errors import rougher

@@ -16,9 +16,9 @@ from mrspn.model.delays import Delay
 from mrspn.model.document import Node, to_python
 from mrspn.model.expressions import Scope
 from mrspn.model.net import change_parameters, parameter_names
-from mrspn.solvers.first_passage import FirstPassage
 from mrspn.solvers.interface import Settings
-from mrspn.solvers.passage_laws import given_passage, phase_law, tabulated_law
+from mrspn.solvers.passages.first_passage import FirstPassage
+from mrspn.solvers.passages.passage_laws import given_passage, phase_law, tabulated_law
 from mrspn.solvers.submodel_errors import EXAGGERATION, ROUGH, SAFETY, rougher
 from mrspn.statespace.absorption import towards
 

@@ -24,8 +24,8 @@ from mrspn.model.net import Net, definition_of
 from mrspn.numerics.arrays import Array
 from mrspn.numerics.progress import report
 from mrspn.solvers.interface import Settings
-from mrspn.solvers.overlapping_levels import Number, OverlappingLevels, can_freeze, reached_before
-from mrspn.solvers.stopping import Stopped, stopped_in
+from mrspn.solvers.overlap.overlapping_levels import Number, OverlappingLevels, can_freeze, reached_before
+from mrspn.solvers.passages.stopping import Stopped, stopped_in
 from mrspn.solvers.submodel_errors import uncounted
 from mrspn.statespace.overlap import Overlap
 from mrspn.statespace.reachability import MAX_MARKINGS, explore

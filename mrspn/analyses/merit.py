@@ -13,7 +13,7 @@ from mrspn.analyses.solve import MeasureChoice, select_measures, solve_with
 from mrspn.model.net import Net, definition_of
 from mrspn.numerics.arrays import Array
 from mrspn.solvers.interface import Settings, TimeScales
-from mrspn.solvers.steady import METHOD
+from mrspn.solvers.long_run.steady import METHOD
 
 
 def _has_merit(net: Net) -> bool:

@@ -12,9 +12,9 @@ from mrspn.model.definition import Definition
 from mrspn.model.document import from_python
 from mrspn.model.grids import as_grid
 from mrspn.numerics.arrays import Array
-from mrspn.solvers.exact import phase_type_clocks
 from mrspn.solvers.interface import Settings
-from mrspn.solvers.stopping import started_in, stopped_in
+from mrspn.solvers.overlap.exact import phase_type_clocks
+from mrspn.solvers.passages.stopping import started_in, stopped_in
 from mrspn.statespace.expansion import TooManyPhases, clock_laws, expand
 from mrspn.statespace.process import Process
 from mrspn.statespace.reachability import explore

@@ -16,9 +16,9 @@ from mrspn.model.expressions import Expression
 from mrspn.model.net import Net, definition_of
 from mrspn.numerics.arrays import Array, row_of_each_entry
 from mrspn.solvers.interface import Settings
-from mrspn.solvers.partial_passage import SolvedPassage
-from mrspn.solvers.passage_time import PassageTime
-from mrspn.solvers.stopping import started_in, stopped_in
+from mrspn.solvers.passages.partial_passage import SolvedPassage
+from mrspn.solvers.passages.passage_time import PassageTime
+from mrspn.solvers.passages.stopping import started_in, stopped_in
 from mrspn.solvers.submodel_errors import uncounted
 from mrspn.statespace.absorption import before_leaving
 from mrspn.statespace.clocks import NO_CLOCKS

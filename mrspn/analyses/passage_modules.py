@@ -14,9 +14,9 @@ from mrspn.errors import InputError
 from mrspn.model.expressions import Scope
 from mrspn.model.grids import as_grid
 from mrspn.model.net import Net
-from mrspn.solvers import composition
-from mrspn.solvers.composition import ComposedPassage, Part
 from mrspn.solvers.interface import Settings
+from mrspn.solvers.passages import composition
+from mrspn.solvers.passages.composition import ComposedPassage, Part
 
 
 class PassageModule:

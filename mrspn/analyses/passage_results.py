@@ -9,7 +9,7 @@ import numpy as np
 from mrspn.analyses.display import Displayable, plain
 from mrspn.errors import UnsupportedError
 from mrspn.numerics.arrays import Array
-from mrspn.solvers.passage_time import PassageTime
+from mrspn.solvers.passages.passage_time import PassageTime
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

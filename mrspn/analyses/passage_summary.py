@@ -14,7 +14,7 @@ from mrspn.model.grids import as_grid
 from mrspn.numerics.arrays import EPS, Array
 from mrspn.numerics.lattice import SAME_INSTANT
 from mrspn.numerics.progress import report
-from mrspn.solvers.passage_time import CDF, DENSITY, HAZARD, SURVIVAL, PassageTime
+from mrspn.solvers.passages.passage_time import CDF, DENSITY, HAZARD, SURVIVAL, PassageTime
 
 QUANTILES = (0.1, 0.5, 0.9)
 MAX_MOMENTS = 12

@@ -7,7 +7,7 @@ import numpy as np
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_LATEST_NUMBA = (0, 68)  # with which `inlining` is known to work; it compiles much faster, but uses Numba's insides
+_TESTED_NUMBA = (0, 68)  # with which `inlining` is known to work; it compiles much faster, but uses Numba's insides
 _unregistered: list[Callable[..., Any]] = []
 
 
@@ -52,7 +52,7 @@ def _compile(function: Callable[..., Any], allocates: bool) -> Callable[..., Any
     register: Callable[[Callable[..., Any]], Any] = numba.extending.register_jitable(
         error_model="numpy", forceinline=True
     )
-    if numba.version_info.short <= _LATEST_NUMBA:
+    if numba.version_info.short == _TESTED_NUMBA:
         from mrspn.numerics import inlining
 
         register = inlining.register

@@ -11,8 +11,8 @@ from mrspn.model.measures import Measure
 from mrspn.numerics.arrays import EPS, Array, Sparse, dense
 from mrspn.numerics.lattice import as_fraction
 from mrspn.numerics.progress import report
-from mrspn.solvers.arrivals import probabilities
 from mrspn.solvers.interface import Settings
+from mrspn.solvers.passages.arrivals import probabilities
 from mrspn.solvers.pipeline import over_time
 from mrspn.solvers.rewards import rewards_of
 from mrspn.statespace.mission_graph import MissionGraph

@@ -10,7 +10,6 @@ from dataclasses import replace
 from mrspn.model.definition import Definition
 from mrspn.model.measures import Measure
 from mrspn.numerics.arrays import Array
-from mrspn.solvers import exact, extrapolation, fallback
 from mrspn.solvers.interface import (
     Answer,
     Estimate,
@@ -21,6 +20,7 @@ from mrspn.solvers.interface import (
     paired,
     relabelled,
 )
+from mrspn.solvers.overlap import exact, extrapolation, fallback
 from mrspn.statespace.expansion import clock_laws, expand, without_idle_repeats
 from mrspn.statespace.reachability import explore
 from mrspn.statespace.reduced import reduce

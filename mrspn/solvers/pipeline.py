@@ -13,9 +13,9 @@ from mrspn.model.expressions import constant
 from mrspn.model.measures import Measure
 from mrspn.numerics.arrays import EPS, Array
 from mrspn.solvers.interface import Answer, Estimate, Outcome, Problem, Settings, TimeScales, allowed_error
+from mrspn.solvers.long_run.steady import METHOD, steady
 from mrspn.solvers.registry import method_named
 from mrspn.solvers.rewards import at_time_zero, rewards_of
-from mrspn.solvers.steady import METHOD, steady
 from mrspn.statespace.diagnostics import warnings_about
 from mrspn.statespace.nested import NestedProcess, as_nested, background_of, process_of
 from mrspn.statespace.process import Process, Rewards
@@ -81,7 +81,7 @@ def survival_transform(graph: ReducedGraph, stopped: Array, horizon: float) -> R
 
     Further columns, if any, are variants of an inner inversion, whose spread belongs to the error.
     """
-    from mrspn.solvers.nested_transform import NestedTransform
+    from mrspn.solvers.preemption.nested_transform import NestedTransform
 
     process, origin = process_of(graph, stopped), graph.net.origin
     rewards = rewards_for(graph, process, [_survival(origin)], stopped)[0]
@@ -97,7 +97,7 @@ def _survival(origin: Origin) -> Measure:
 def _distribution(
     graph: ReducedGraph, process: AnyProcess, measure: Measure, times: Array, settings: Settings, warnings: list[str]
 ) -> Answer:
-    from mrspn.solvers.performability import Performability
+    from mrspn.solvers.accumulation.performability import Performability
 
     def unbroken(rate: float, time: float) -> tuple[float, float]:
         if any(law.cdf(np.zeros(1))[0] > 0 for law in as_nested(process).delays()):
@@ -167,7 +167,7 @@ def solve_process(
         and isinstance(process, Process)
         and (limit.errors > allowed_error(limit.values, settings.tol)).any()
     ):
-        from mrspn.solvers.precise_limit import sharpened
+        from mrspn.solvers.long_run.precise_limit import sharpened
 
         limit = sharpened(limit, process, rewards, is_total)
     low, high = _ranges(rewards, is_total)
@@ -184,7 +184,7 @@ def solve_process(
 def long_run(process: AnyProcess, rewards: Rewards, is_total: Array, tol: float) -> Estimate:
     """Each column's long-run rate or, where `is_total`, its total for all time."""
     if isinstance(process, NestedProcess):
-        from mrspn.solvers import memory
+        from mrspn.solvers.preemption import memory
 
         return memory.long_run(process, rewards, is_total, tol)
     return steady(process, rewards, is_total, tol)
@@ -212,7 +212,7 @@ def over_time(process: AnyProcess, rewards: Rewards, is_mean: Array, times: Arra
 
 def _transient(process: AnyProcess, problem: Problem, settings: Settings) -> Estimate:
     if isinstance(process, NestedProcess):
-        from mrspn.solvers import memory
+        from mrspn.solvers.preemption import memory
 
         memory.refuse_other_methods(settings, "clocks that resume, repeat or change their speed")
         return memory.transient(process, problem)

@@ -16,4 +16,5 @@ PRECISE_METHODS = ("auto", "talbot", "jagerman", "euler")
 def method_named(name: str) -> ModuleType:
     if name not in METHODS:
         raise InputError(f"unknown method '{name}'{suggestion(name, METHODS)}", Origin(entry="method"))
-    return import_module(f"mrspn.solvers.{name.replace('-', '_')}")
+    package = "mrspn.solvers" if name in NET_METHODS else "mrspn.solvers.transient"
+    return import_module(f"{package}.{name.replace('-', '_')}")

@@ -44,7 +44,7 @@ def _automatic(net: Definition, measures: Sequence[Measure], times: Array, setti
             outcome = pipeline.solve_graph(graph, measures, times, settings)
     if outcome and all(is_met(answer, settings.tol) for answer in outcome.answers.values()):
         return outcome
-    from mrspn.solvers import fallback
+    from mrspn.solvers.overlap import fallback
 
     if outcome:
         outcome.answers = fallback.completed(graph, measures, times, settings, outcome.warnings, outcome.answers)

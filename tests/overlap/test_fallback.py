@@ -6,8 +6,8 @@ from support import NETS, assert_honest, assert_matches, check_reference, run
 
 import mrspn
 from mrspn.model.net import definition_of
-from mrspn.solvers import extrapolation
 from mrspn.solvers.interface import Settings
+from mrspn.solvers.overlap import extrapolation
 from mrspn.statespace.expansion import clock_laws
 from mrspn.statespace.reachability import explore
 from mrspn.statespace.reduced import reduce

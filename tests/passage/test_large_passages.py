@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import mrspn
-from mrspn.solvers import tilted_systems
+from mrspn.solvers.passages import tilted_systems
 
 UNITS = 7
 

@@ -7,7 +7,8 @@ import pytest
 from support import NETS, run
 
 import mrspn
-from mrspn.solvers import pipeline, steps
+from mrspn.solvers import pipeline
+from mrspn.solvers.transient import steps
 
 CALL = f"solve {NETS / 'md1k.yaml'} --times 2.5,7.5 --measure length --verify --budget 1e6"
 

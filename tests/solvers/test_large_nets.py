@@ -14,7 +14,8 @@ from mrspn.kernels.banded import BandedSystem
 from mrspn.kernels.operators import Kernels
 from mrspn.model.net import definition_of
 from mrspn.numerics import stationary, uniformized
-from mrspn.solvers import steady, uniformization
+from mrspn.solvers.long_run import steady
+from mrspn.solvers.transient import uniformization
 from mrspn.statespace.periods import build_process
 from mrspn.statespace.reachability import explore
 from mrspn.statespace.reduced import reduce

@@ -13,8 +13,8 @@ from mrspn.model.expressions import Expression, constant
 from mrspn.model.measures import Measure
 from mrspn.model.parts import Partition
 from mrspn.numerics.arrays import EPS, Array
-from mrspn.solvers import fallback
 from mrspn.solvers.interface import Answer, Estimate, Outcome, Settings, paired
+from mrspn.solvers.overlap import fallback
 from mrspn.solvers.parts import products
 from mrspn.solvers.parts.diagram import Diagram
 from mrspn.solvers.parts.part import DERIVED, REGENERATIVE, Part, markings_of, process_of, time_scales_of

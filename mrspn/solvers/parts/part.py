@@ -14,8 +14,8 @@ from mrspn.model.measures import Measure
 from mrspn.model.parts import Subnet
 from mrspn.numerics.arrays import EPS, Array, row_of_each_entry
 from mrspn.numerics.graphs import closed_classes, reachable
-from mrspn.solvers import fallback
 from mrspn.solvers.interface import Answer, Estimate, Outcome, Settings, TimeScales
+from mrspn.solvers.overlap import fallback
 from mrspn.statespace.reachability import ReachabilityGraph, explore
 from mrspn.statespace.reduced import ReducedGraph, reduce
 

@@ -1,0 +1,1 @@
+"""The kernels of clocks that resume, repeat or change their speed."""

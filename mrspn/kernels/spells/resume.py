@@ -1,0 +1,85 @@
+"""The spell of a clock that keeps its work, while no other clock runs beside it.
+
+The states in which it rests are folded into those in which it works. With work in the place of time, these have the
+generator M(s) = diag(1/r) (A11 - A10 A00^-1 A01), and the spell is an ordinary period of M (Bobbio and Telek 1995).
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mrspn.distributions.base import Distribution
+from mrspn.distributions.race import Race
+from mrspn.kernels.spells.discounted import Discounts, Layout, passed_through
+from mrspn.kernels.spells.race_integrals import RaceIntegrals, undiscounted
+from mrspn.numerics.arrays import Array
+from mrspn.numerics.matrix_integrals import exponentials, product, rounding_of_exponentials
+
+
+@dataclass(frozen=True, eq=False)
+class Working:
+    """The nodes in which a clock works, per unit of work, for a batch of points."""
+
+    rates: Array  # between them; the diagonal is 0
+    leak: Array
+    out: Array  # whole rows, without these nodes
+    first: Array  # from each start, where work begins
+    direct: Array  # and whole rows for all that happens before
+
+    @property
+    def generator(self) -> Array:
+        return self.rates - (self.rates.sum(axis=-1) + self.leak)[..., None] * np.eye(self.leak.shape[-1])
+
+
+@dataclass(frozen=True, eq=False)
+class Roles:
+    """The nodes of a spell."""
+
+    layout: Layout
+    working: Array
+    resting: Array
+    speeds: Array  # of the working ones
+
+    def in_work(self, table: Array, starts: Array, discounts: Discounts) -> Working:
+        """`starts` are rows that lead to the first nodes."""
+        onward = self.layout.until_leaving(table[:, self.resting], self.resting, discounts)
+        rows = passed_through(table[:, self.working], self.resting, onward) / self.speeds[:, None]
+        rates, out, leak = self.layout.separated(rows, self.working, discounts)
+        beginnings = passed_through(np.broadcast_to(starts, (len(table), *starts.shape)), self.resting, onward)
+        first, direct, _ = self.layout.separated(beginnings, self.working, discounts)
+        return Working(rates * (1 - np.eye(len(self.working))), leak, out, first, direct)
+
+
+class ResumedSpell:
+    def __init__(self, work: Distribution, roles: Roles, starts: Array, firing: Array, horizon: float) -> None:
+        """`firing` has the row of a firing in each working node."""
+        self._race, self._roles, self._starts, self._firing = Race((work,)), roles, starts, firing
+        self._integrals = RaceIntegrals(self._race, horizon * roles.speeds.max())
+        self.seconds = self._integrals.seconds(len(firing), min(len(starts), len(firing)))
+
+    def completion(self, table: Array, discounts: Discounts, relative: Discounts, amount: float) -> tuple[Array, Array]:
+        """How the rows change because the clock fires after `amount` of work rather than never, and the rounding.
+
+        Until the firing, time is discounted as `relative` says.
+        """
+        whole, shifted = (self._roles.in_work(table, self._starts, own) for own in (discounts, relative))
+        exponents = shifted.generator * amount
+        change = self._firing + np.linalg.solve(whole.generator, whole.out)
+        return shifted.first @ exponentials(exponents) @ change, rounding_of_exponentials(exponents)
+
+    def __call__(self, table: Array, discounts: Discounts) -> tuple[Array, Array]:
+        """The row of the whole spell from each start, and the probability that rounding misplaces."""
+        working = self._roles.in_work(table, self._starts, discounts)
+        if discounts.vanish:
+            parts, noise = (
+                undiscounted(self._race, working.rates[0], working.leak[0], working.first[0])[None],
+                np.zeros(1),
+            )
+        elif len(self._starts) <= len(self._firing):
+            parts, noise = self._integrals(working.generator, working.first)
+        else:
+            parts, noise = self._integrals(
+                working.generator, np.broadcast_to(np.eye(len(self._firing)), working.rates.shape)
+            )
+            parts = product(working.first[:, None], parts)
+        return working.direct + product(parts[:, 0], working.out) + product(parts[:, 1], self._firing), noise

@@ -1,0 +1,1 @@
+"""Steady values, totals for all time and mean times of a process."""

@@ -1,0 +1,175 @@
+"""The long run of a process that is too large to eliminate, by iteration.
+
+A closed class is a stationary problem as it stands. The way to absorption becomes one if the process starts anew
+after each absorption.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from mrspn.distributions.race import Race
+from mrspn.numerics.arrays import Array, Sparse, row_of_each_entry
+from mrspn.numerics.graphs import reachable
+from mrspn.numerics.iteration import TINY, Goal, Solution, Step
+from mrspn.numerics.matrices import submatrix
+from mrspn.numerics.stationary import Problem, stationary
+from mrspn.numerics.sweeps import Chain
+from mrspn.solvers.interface import RARE_DIGITS, wanted_error
+from mrspn.solvers.long_run.embedded import EmbeddedChain, Visits
+from mrspn.statespace.process import Period, Process
+
+_INNER_STEPS = 4  # on the chain, for each product with the kernel, which costs as much as dozens of sweeps
+
+
+@dataclass(frozen=True)
+class Wanted:
+    """The sums that must come out to the tolerance, as a function of rows of times in the states and of firings."""
+
+    sums: Callable[[Array, list[Array]], Array]
+    tol: float
+
+    def reach(self, values: Array, weights: Array) -> float:
+        """See `Goal`. A small value needs fewer of its digits."""
+        return float((weights * self.tol / (2 * wanted_error(values, self.tol))).max(initial=0))
+
+    def goal(self, reach: Callable[[Array], float]) -> Goal:
+        return Goal(min(self.tol, RARE_DIGITS * max(1.0, self.tol / 1e-8)), reach)
+
+
+def balanced(chain: EmbeddedChain, inside: Array, wanted: Wanted) -> tuple[Visits, bool]:
+    """Visits in balance within the closed class `inside`, at any scale, and whether they are accurate enough."""
+    own = chain if inside.all() else EmbeddedChain(chain.process.restricted(inside))
+    states = np.flatnonzero(inside)[own.process.is_entry]
+
+    def sums(values: Array | float) -> tuple[Array, float]:
+        stay, fired = chain.spread(_placed(values, states, len(inside))[None])
+        return wanted.sums(stay, fired)[0], float(stay.sum())
+
+    weights, weight_of_time = sums(1.0)
+
+    def reach(x: Array) -> float:
+        values, time = sums(x)
+        return wanted.reach(values / time, weights / time) + weight_of_time / time if time else 0.0
+
+    found = _solve(own, wanted.goal(reach))
+    return Visits(*(_placed(part, states, len(inside)) for part in (found.values, found.errors))), found.is_enough
+
+
+def until_absorbed(chain: EmbeddedChain, transient: Array, wanted: Wanted) -> tuple[Visits, bool]:
+    """The expected visits to the `transient` states, and whether they are accurate enough."""
+    process, size = chain.process, chain.process.size
+    passed = reachable(process.inner, np.flatnonzero(transient)) if process.inner.nnz else transient
+    rate = float(process.outflow.max()) or 1.0
+    own = EmbeddedChain(_restarting(process, transient, rate).restricted(np.append(passed, True)))
+    states = np.flatnonzero(passed)[own.process.is_entry[:-1]]
+
+    def sums(values: Array | float) -> Array:
+        return wanted.sums(*chain.spread(_placed(values, states, size)[None]))[0]
+
+    weights = sums(1.0)
+
+    def reach(x: Array) -> float:
+        starts = x[-1] * rate
+        return wanted.reach(sums(x[:-1]) / starts, weights / starts) + 1 / x[-1]
+
+    found = _solve(own, wanted.goal(reach))
+    counts, errors = (
+        _placed(part[:-1] / (found.values[-1] * rate), states, size) for part in (found.values, found.errors)
+    )
+    doubt = found.errors[-1] / found.values[-1]  # in the number of starts
+    errors = (errors + doubt * counts) / (1 - doubt) if doubt < 0.5 else _placed(np.inf, states, size)
+    return Visits(counts, errors), found.is_enough
+
+
+def _placed(values: Array | float, states: Array, size: int) -> Array:
+    result = np.zeros(size)
+    result[states] = values
+    return result
+
+
+def _restarting(process: Process, transient: Array, rate: float) -> Process:
+    """Periods that would begin in a closed class begin in a new last state, which leads to the initial ones again."""
+    size = process.size
+    number = np.where(transient, np.arange(size), size).astype(process.exits.indices.dtype)
+
+    def redirected(matrix: Sparse) -> Sparse:
+        result = sparse.csr_array(
+            (matrix.data, number[matrix.indices], matrix.indptr), (matrix.shape[0], size + 1), copy=True
+        )
+        result.sum_duplicates()
+        return result
+
+    initial = np.append(process.initial * transient, 0.0)
+    periods = [
+        replace(period, endings=tuple(replace(end, branching=redirected(end.branching)) for end in period.endings))
+        for period in process.periods
+    ]
+    inner = process.inner.copy()
+    inner.resize(size + 1, size + 1)
+    exits = sparse.vstack([redirected(process.exits), sparse.csr_array(rate * initial[None])], format="csr")
+    periods.append(Period(slice(size, size + 1), (), Race(), ()))
+    return Process(np.append(process.marking_of, 0), initial, tuple(periods), inner, exits)
+
+
+def _solve(chain: EmbeddedChain, goal: Goal) -> Solution:
+    """The visits to the regeneration states of an irreducible process."""
+    process = chain.process
+    if process.inner.nnz:
+        return stationary(_MimickingChain(chain), goal)
+    if not process.endings:
+        return stationary(Problem(Chain(process.backwards, process.outflow)), goal)
+    incoming = sparse.csr_array(submatrix(chain.matrix, process.is_entry, process.is_entry).T)
+    incoming.data[incoming.indices == row_of_each_entry(incoming.indptr)] = 0
+    incoming.eliminate_zeros()
+    return stationary(Problem(Chain(incoming)), goal)
+
+
+class _MimickingChain(Problem):
+    """A CTMC on the states in which each clock fires at its mean rate: its firings in a state over the time there.
+
+    With the true rates it has the steady state of the process. They are found by turns: visits give times and firings,
+    these give the rates, and the chain gives better visits. The kernel is never formed.
+    """
+
+    def __init__(self, embedded: EmbeddedChain) -> None:
+        self._embedded, process = embedded, embedded.process
+        self._entries, states = np.flatnonzero(process.is_entry), np.arange(process.size, dtype=np.int32)
+        self._spans = [period.states for period, _ in process.endings]
+        # Each column is a cause of moves: the inner moves or the exits of a state, or one of its endings.
+        causes = sparse.vstack([process.inner, process.exits, *(end.branching for _, end in process.endings)]).T.tocsr()
+        state_of = np.concatenate([states, states, *(states[span] for span in self._spans)])
+        causes.data[state_of[causes.indices] == row_of_each_entry(causes.indptr)] = 0
+        causes.eliminate_zeros()
+        self._firings = np.flatnonzero(causes.indices >= 2 * process.size)
+        self._chances, self._clocks = causes.data[self._firings], causes.indices[self._firings] - 2 * process.size
+        incoming = sparse.csr_array((causes.data, state_of[causes.indices], causes.indptr), (process.size,) * 2)
+        self.chain, self.size = Chain(incoming), len(self._entries)
+        self._shortest = 1e-30 / float(process.outflow.max())  # the time that a delay of 0 is given
+
+    def step(self, improve: Step) -> Step:
+        def step(visits: Array) -> Array:
+            stay, fired = self._spread(visits)
+            x, endings = np.maximum(stay[0], TINY), list(zip(self._spans, fired, strict=True))
+            for span, counts in endings:
+                x[span] = np.maximum(x[span], self._shortest * counts[0])
+            rates = [np.maximum(counts[0] / x[span], 1e-100) for span, counts in endings]
+            self.chain.incoming.data[self._firings] = self._chances * np.concatenate(rates)[self._clocks]
+            self.chain.update()
+            for _ in range(_INNER_STEPS):
+                x = improve(x)
+            fired = [(x[span] * own)[None] for span, own in zip(self._spans, rates, strict=True)]
+            return np.maximum(self._visits(x[None], fired), TINY)
+
+        return step
+
+    def balance(self, x: Array) -> Array:
+        return self._visits(*self._spread(x))
+
+    def _spread(self, visits: Array) -> tuple[Array, list[Array]]:
+        return self._embedded.spread(_placed(visits, self._entries, self.chain.size)[None])
+
+    def _visits(self, stay: Array, fired: list[Array]) -> Array:
+        return self._embedded.next_starts(stay, fired)[0, self._entries] / self._embedded.outflow[self._entries]

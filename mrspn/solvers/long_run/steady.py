@@ -1,0 +1,161 @@
+"""The long run, through the embedded chain: v = v K(∞), with probabilities proportional to v L(0).
+
+Each closed class is weighted by the probability of ending in it. Values are time averages, so periodic models need
+no special care. A total for all time is finite only if no closed class earns anything.
+"""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+
+from mrspn.errors import InputError
+from mrspn.numerics.arrays import EPS, Array, dense
+from mrspn.numerics.elimination import TooMuchFill
+from mrspn.numerics.graphs import closed_classes, is_narrow
+from mrspn.solvers.interface import Estimate
+from mrspn.solvers.long_run import large_chains
+from mrspn.solvers.long_run.embedded import EmbeddedChain, Visits
+from mrspn.solvers.long_run.large_chains import Wanted
+from mrspn.statespace.process import Process, Rewards
+
+METHOD = "embedded-chain"
+_ALWAYS_DIRECT = 3000  # states, or half as many if the kernel has to be summed from powers
+_LAST_RESORT = 5e8  # the budget of an elimination when iteration has failed
+
+
+@dataclass(frozen=True, eq=False)
+class _Earnings:
+    values: Array
+    sizes: Array  # what the magnitudes of the rewards would earn
+    errors: Array
+
+
+def steady(process: Process, rewards: Rewards, is_total: Array, tol: float) -> Estimate:
+    """Each column's long-run rate or, where `is_total`, its total for all time."""
+    with np.errstate(invalid="ignore"):  # an infinite error times a reward of 0
+        found = _LongRun(process, rewards, is_total, tol).estimate()
+    return Estimate(found.values, np.nan_to_num(found.errors, nan=np.inf, posinf=np.inf), METHOD)
+
+
+class _LongRun:
+    def __init__(self, process: Process, rewards: Rewards, is_total: Array, tol: float) -> None:
+        self.process, self.rewards, self.is_total, self.tol = process, rewards, is_total, tol
+        self.magnitudes, self.chain = rewards.magnitudes(), EmbeddedChain(process)
+        graph, has_inner_moves = process.graph(), bool(process.inner.nnz)
+        self.most_direct = _ALWAYS_DIRECT // (1 + has_inner_moves)
+        self.is_direct = process.size <= self.most_direct or is_narrow(
+            graph, (100 if has_inner_moves else 2000) * process.size
+        )
+        self.classes = closed_classes(graph)
+        self.recurrent, self.count = self.classes >= 0, int(self.classes.max()) + 1
+        # Whether a column earns for ever is read off the graph, since no tolerance can tell a tiny rate from none.
+        in_classes = [self.recurrent[None, period.states] * 1.0 for period, _ in process.endings]
+        self.goes_on = self.magnitudes.earned(self.recurrent[None] * 1.0, in_classes)[0] > 0
+        self.is_rate, self.is_finite = self.goes_on & ~is_total, is_total & ~self.goes_on
+
+    def estimate(self) -> Estimate:
+        values, errors = np.zeros((2, self.rewards.columns))
+        within = self._within_classes() if self.goes_on.any() else None
+        weighs_classes = within is not None and self.count > 1
+        if weighs_classes or self.is_finite.any():
+            before = self._before_classes(within if weighs_classes else None)
+            total = self._earned(before)
+            values, errors = np.where(self.is_finite, [total.values, total.errors], 0)
+        if within is not None:
+            rate = self._earned(self._weighted(within, before) if weighs_classes else within)
+            has_sign = (np.abs(rate.values) > rate.errors) | (np.abs(rate.values) >= rate.sizes * (1 - 1e-9))
+            cases = [self.is_rate, self.goes_on & has_sign, self.goes_on]
+            values = np.select(cases, [rate.values, np.copysign(np.inf, rate.values), np.nan], values)
+            errors = np.select(cases, [rate.errors, 0.0, np.inf], errors)
+        return Estimate(values, errors, METHOD)
+
+    def _within_classes(self) -> Visits:
+        """The visits per unit time, given the closed class."""
+        members = self.recurrent & self.process.is_entry
+        sizes = np.bincount(self.classes[members], minlength=self.count)
+        is_large = (np.bincount(self.classes[self.recurrent]) > self.most_direct) & (sizes > 1) & (not self.is_direct)
+        counts, errors = (members & (sizes == 1)[self.classes]) * 1.0, np.zeros(len(members))
+        small = self.recurrent & ((sizes > 1) & ~is_large)[self.classes]
+        if small.any():
+            own = slice(None) if self.is_direct else small
+            chain = self.chain if self.is_direct else EmbeddedChain(self.process.restricted(small))
+            found = chain.balanced((members & small)[own], self.classes[own])
+            counts[own] += found.counts
+            errors[own] = found.errors
+        for label in np.flatnonzero(is_large):
+            found = self._large_class(self.classes == label)
+            counts, errors = counts + found.counts, errors + found.errors
+        durations, doubts = map(self._by_class, self.chain.spread(np.array([counts, errors]))[0])
+        if not durations.all():
+            raise InputError("transitions with a delay of 0 fire for ever, and no time passes")
+        scale, shortest = 1 / durations, np.where(doubts < durations, durations - doubts, np.nan)
+        return _scaled(Visits(counts, errors), self.classes, scale, scale * doubts / shortest)
+
+    def _large_class(self, inside: Array) -> Visits:
+        wanted = Wanted(lambda stay, fired: self.magnitudes.earned(stay, fired)[:, self.is_rate], self.tol)
+        visits, is_enough = large_chains.balanced(self.chain, inside, wanted)
+        members = inside & self.process.is_entry
+        return (
+            visits
+            if is_enough
+            else self._or_else(visits, lambda work: self.chain.balanced(members, self.classes, work))
+        )
+
+    def _before_classes(self, within: Visits | None) -> Visits:
+        """The visits to the transient states. With `within`, the rates that they lead to must be accurate too."""
+        members = ~self.recurrent & self.process.is_entry
+        if not self.process.initial[members].any():
+            return Visits(*np.zeros((2, len(members))))
+        if self.is_direct or (members.sum() <= self.most_direct and not self.process.inner.nnz):
+            visits = self.chain.until_absorbed(members)
+            if self.chain.truncation and not (visits.errors <= self.tol / 8 * visits.counts).all():
+                self.chain = EmbeddedChain(self.process, tail=1e-150)  # absorption is as rare as what was cut off
+                visits = self.chain.until_absorbed(members)
+            return visits
+
+        def sums(stay: Array, fired: list[Array]) -> Array:
+            totals = self.magnitudes.earned(stay, fired)[:, self.is_finite]
+            if within is None:
+                return totals
+            chances = self._by_class(self.chain.next_starts(stay, fired)[0])
+            rates = self.magnitudes.earned(*self.chain.spread((within.counts * chances[self.classes])[None]))
+            return np.hstack([totals, rates[:, self.is_rate]])
+
+        visits, is_enough = large_chains.until_absorbed(self.chain, ~self.recurrent, Wanted(sums, self.tol))
+        return visits if is_enough else self._or_else(visits, lambda work: self.chain.until_absorbed(members, work))
+
+    def _or_else(self, iterated: Visits, eliminate: Callable[[float], Visits]) -> Visits:
+        if self.process.size <= (12_000 if self.process.inner.nnz else 500_000):
+            with suppress(TooMuchFill):
+                return min(
+                    iterated, eliminate(_LAST_RESORT), key=lambda visits: visits.errors.sum() / visits.counts.sum()
+                )
+        return iterated
+
+    def _by_class(self, amounts: Array) -> Array:
+        return np.bincount(self.classes[self.recurrent], amounts[self.recurrent], self.count)
+
+    def _weighted(self, within: Visits, before: Visits) -> Visits:
+        """Each class by the probability of ending in it."""
+        arrivals, doubts = self.chain.next_starts(*self.chain.spread(np.array([before.counts, before.errors])))
+        chances = self._by_class(self.process.initial + arrivals)
+        lost = self.chain.truncation * (1 + before.counts @ self.chain.outflow)
+        return _scaled(within, self.classes, chances, np.fmin(self._by_class(doubts) + lost, 1))
+
+    def _earned(self, visits: Visits) -> _Earnings:
+        stay, fired = self.chain.spread(np.array([visits.counts, visits.errors]))
+        values = dense(self.rewards.earned(stay[:1], [counts[:1] for counts in fired]))[0]
+        sizes, errors = dense(self.magnitudes.earned(stay, fired))
+        if self.chain.truncation:
+            periods = sum(visits.counts[period.states].sum() for period in self.process.periods if period.endings)
+            everything = stay[0].sum() * self.rewards.largest_rates + periods * self.rewards.largest_impulses
+            errors = errors + 100 * self.chain.truncation * everything
+        return _Earnings(values, sizes, errors + EPS * (64 if fired else 4) * sizes)
+
+
+def _scaled(visits: Visits, classes: Array, factors: Array, errors: Array) -> Visits:
+    """The visits in each closed class times its own factor, which has an error too."""
+    factor, error = (np.append(by_class, 0.0)[classes] for by_class in (factors, errors))
+    return Visits(visits.counts * factor, visits.errors * (factor + error) + visits.counts * error)

@@ -1,0 +1,1 @@
+"""First-passage times, their generating functions, and the rates of entering states."""

@@ -1,0 +1,1 @@
+"""Processes whose clocks resume, repeat or change their speed."""

@@ -1,0 +1,162 @@
+"""Inversion at and beside the corners of a function, where a Fourier series alone converges slowly or not at all.
+
+A corner is a sum of fixed delays. Whatever begins there lies to its right, so the function is extrapolated from the
+left, from times at which the series does converge. The jump is read off the transform at very high frequencies, where
+nothing else is left of it. Just right of a corner the function is extrapolated from the right, and checked against
+these two.
+"""
+
+from abc import abstractmethod
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from mrspn.kernels.transform import Transform
+from mrspn.numerics.arrays import EPS, Array, chunks
+from mrspn.solvers.interface import Estimate, Problem, allowed_error, keep_better
+from mrspn.solvers.transient.euler import invert, time_groups
+
+_AT_CORNER = 1e-13
+_NODES = 14
+_MARGINS = (1 / 16, 1 / 64, 1 / 256, 1 / 1024)  # between a corner and the nodes, as a share of the gap to the next
+_WINDOW = 12  # margins that the nodes span
+_HIGHEST = 1e6  # frequency times time; beyond it phases lose too many digits
+_FIRST_TERMS = 1500
+_RESOLVING_TERMS = 160  # times t over its distance from a corner: so many terms no longer see that corner
+_MOST_OVERTIME = 5
+
+
+class CorneredTransform(Transform):
+    has_jumps = True
+    layer_rate = 0.0  # how fast the function can change just before a corner
+
+    @abstractmethod
+    def corners(self, horizon: float) -> Array | None:
+        """Where the inverse may not be smooth, 0 included; None if at too many places."""
+
+
+def invert_at_corners(transform: CorneredTransform, problem: Problem, before: bool = False) -> Estimate:
+    """At a jump this is the value just after it, or just `before`."""
+    corners = transform.corners(2 * problem.times[-1])
+    if corners is None or len(corners) < 2:
+        return invert(transform, problem)
+    quick = 4 * _FIRST_TERMS * len(time_groups(problem.times)) * (transform.seconds + 8e-8 * len(problem.times))
+    best = invert(transform, replace(problem, effort=min(quick, problem.effort)))
+    corners = np.append(corners, max(2 * problem.times[-1], 1.5 * corners[-1]))
+    nearest = np.searchsorted((corners[1:] + corners[:-1]) / 2, problem.times).clip(1, len(corners) - 2)
+    gaps = np.minimum(corners[nearest] - corners[nearest - 1], corners[nearest + 1] - corners[nearest])
+    distances = np.abs(problem.times - corners[nearest])
+
+    def is_open() -> Array:
+        return np.asarray(~(best.errors <= problem.allowed(best.values)).all(axis=1))
+
+    is_hopeless = np.zeros(len(gaps), dtype=bool)  # for a longer series
+    for margin in _MARGINS:
+        is_affordable = 300 * problem.times / (margin * gaps) * transform.seconds < problem.effort / 2
+        rows = np.flatnonzero(is_open() & is_affordable & (distances < min(margin, 1 / 300) * gaps))
+        if len(rows):
+            sides = _Sides(transform, problem.at(rows), corners[nearest[rows]], gaps[rows], margin)
+            is_hopeless[rows] |= keep_better(best, rows, *sides.values(before)).any(axis=1)
+    rows = np.flatnonzero(is_open() & ~(is_hopeless & (distances < 1e-4 * problem.times)))
+    # More than the usual effort is spent only if that settles every value.
+    with np.errstate(divide="ignore"):
+        needed = _RESOLVING_TERMS * (problem.times / distances)[is_open()].max(initial=0) * transform.seconds
+    effort = max(problem.effort, 2 * needed if needed < _MOST_OVERTIME * problem.effort else 0)
+    if len(rows) and min(quick, problem.effort) < effort:
+        longer = invert(transform, replace(problem.at(rows), effort=effort))
+        keep_better(best, rows, longer.values, longer.errors)
+    return best
+
+
+class _Sides:
+    def __init__(
+        self, transform: CorneredTransform, problem: Problem, corners: Array, gaps: Array, margin: float
+    ) -> None:
+        self._transform, self._problem, self._corners, self._gaps = transform, problem, corners, gaps
+        self._margins = margin * gaps
+        offsets = problem.times - corners
+        self._offsets = np.where(np.abs(offsets) <= _AT_CORNER * corners, 0.0, offsets)
+
+    def values(self, before: bool) -> tuple[Array, Array]:
+        offsets, later = self._offsets, np.flatnonzero(self._offsets > 0)
+        rows = np.append(np.arange(len(offsets)), later)
+        signs = np.repeat([-1.0, 1.0], [len(offsets), len(later)])
+        samples = self._samples(self._corners[rows], signs * self._margins[rows])
+        values, errors = _extrapolated(*samples, np.maximum(signs * offsets[rows], 0) / self._margins[rows])
+        left, left_errors = values[: len(offsets)], errors[: len(offsets)]
+        left_errors[self._margins * self._transform.layer_rate > 3] = np.inf
+        past = np.flatnonzero(((offsets > 0) | ((offsets == 0) & (not before))) & self._transform.has_jumps)
+        for own in (past[group] for group in time_groups(self._corners[past])):
+            jumps = _jumps(self._transform, self._corners[own], self._gaps[own], self._problem)
+            left[own], left_errors[own] = left[own] + jumps.values, left_errors[own] + jumps.errors
+        at_corner = _extrapolated(*samples, np.zeros(len(rows)))[0][len(offsets) :]
+        left_errors[later] += errors[len(offsets) :] + 2 * np.abs(at_corner - left[later])
+        left[later] = values[len(offsets) :]
+        return left, left_errors
+
+    def _samples(self, corners: Array, margins: Array) -> tuple[Array, Array]:
+        """Values and errors by side, node and column."""
+        times = corners[:, None] + margins[:, None] * (1 + _WINDOW / 2 * (1 + chebyshev.chebpts1(_NODES)))
+        distinct, position = np.unique(times, return_inverse=True)
+        problem = self._problem
+        found = invert(
+            self._transform, replace(problem, times=distinct, tol=problem.tol / 2000, effort=problem.effort / 2)
+        )
+        return found.values[position.reshape(times.shape)], found.errors[position.reshape(times.shape)]
+
+
+def _extrapolated(samples: Array, sample_errors: Array, distances: Array) -> tuple[Array, Array]:
+    """At `distances` from the corner, in margins. The Chebyshev series ends where its error is least."""
+    to_series = np.linalg.inv(chebyshev.chebvander(chebyshev.chebpts1(_NODES), _NODES - 1))
+    by_degree = chebyshev.chebvander((distances - 1) * 2 / _WINDOW - 1, _NODES - 1)[:, :, None] * to_series
+    terms, weights = by_degree @ samples, np.cumsum(by_degree, axis=1)
+    later = np.cumsum(np.abs(terms)[:, ::-1], axis=1)[:, ::-1]
+    errors = (np.abs(weights) @ sample_errors)[:, :-2] + 3 * later[:, 1:-1]
+    best = np.nan_to_num(errors, nan=np.inf, posinf=np.inf).argmin(axis=1)[:, None]
+    return np.take_along_axis((weights @ samples)[:, :-2], best, 1)[:, 0], np.take_along_axis(errors, best, 1)[:, 0]
+
+
+def _jumps(transform: Transform, corners: Array, gaps: Array, problem: Problem) -> Estimate:
+    """What is not the jump fades as powers of the frequency: slowly, if a density is infinite at the corner."""
+    frequencies = max(_HIGHEST / corners[-1], 2e4 / gaps.min()) / 2.5 ** np.arange(9)
+    bands = [local_spectrum(transform, corners, gaps / 8, frequency) for frequency in frequencies[:3]]
+    (high, middle, low), noise = (band.real for band, _ in bands), bands[0][1]
+    coarse, fine = np.abs(middle - low), np.abs(high - middle)
+    ratio = np.clip(fine / np.maximum(coarse, 1e-300), 0.2, 0.9)
+    best = Estimate(high.copy(), 3 * fine * ratio / (1 - ratio) + noise, "")
+    if (best.errors > allowed_error(high, problem.tol) / 4).any():
+        lower = frequencies[3:][frequencies[3:] * gaps.min() > 100]
+        bands += [local_spectrum(transform, corners, gaps / 8, frequency) for frequency in lower]
+        for column in _shanks(np.array([band.real for band, _ in bands[::-1]])):
+            changes = np.abs(np.diff(column[-3:], axis=0)).sum(axis=0)
+            keep_better(best, slice(None), column[-1], 4 * changes + 10 * noise)
+    return best
+
+
+def _shanks(sequence: Array) -> Iterator[Array]:
+    """The sequence without one geometric term, without two and so on, by Wynn's epsilon algorithm."""
+    older, old = np.zeros((len(sequence) + 1, *sequence.shape[1:])), sequence
+    for step in range(1, len(sequence) - 2):
+        with np.errstate(all="ignore"):
+            older, old = old, older[1:-1] + 1 / np.diff(old, axis=0)
+        if step % 2 == 0:
+            yield np.where(np.isfinite(old), old, np.nan)
+
+
+def local_spectrum(transform: Transform, times: Array, widths: Array, frequency: float) -> tuple[Array, Array]:
+    """∫ exp(-i frequency (u - t)) df(u) through a Gaussian window around each time t, and its rounding error."""
+    period, damping = 14 * times.max(), 2 / times.max()
+    count = int(7.5 / widths.min() * period / (2 * np.pi))
+    offsets = np.arange(-count, count + 1) * 2 * np.pi / period
+    s = damping + 1j * (frequency + offsets)
+    values, noise = transform(s)
+    jitter = noise + EPS * frequency * times.max() * np.abs(values)
+    bands, rounding = [], []
+    for part in chunks(len(times), len(s)):
+        windows = np.exp(-((widths[part, None] * offsets) ** 2) / 2)
+        weights = windows / windows.sum(axis=1, keepdims=True) * s * np.exp(np.outer(times[part], s))
+        bands.append(weights @ values)
+        rounding.append(3 * np.sqrt(np.abs(weights) ** 2 @ jitter**2))
+    return np.vstack(bands), np.vstack(rounding)

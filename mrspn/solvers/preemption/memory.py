@@ -1,0 +1,160 @@
+"""Transient and steady values of a process in which clocks resume, repeat or change their speed."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from mrspn.distributions.race import Race
+from mrspn.errors import InputError, UnsupportedError
+from mrspn.kernels.spells.discounted import Discounts
+from mrspn.kernels.spells.nested import NestedKernel
+from mrspn.kernels.spells.repeat_limit import ENDLESS
+from mrspn.numerics.arrays import EPS, Array, Sparse, dense
+from mrspn.numerics.graphs import closed_classes, reachable
+from mrspn.numerics.two_sided import spread_of_variants
+from mrspn.solvers.interface import Estimate, Problem, Settings, allowed_error, distance
+from mrspn.solvers.long_run.steady import METHOD, steady
+from mrspn.solvers.preemption.corners import invert_at_corners
+from mrspn.solvers.preemption.first_finish import FirstFinish, first_finish
+from mrspn.solvers.preemption.nested_transform import DelayedTransform, NestedTransform, fineness_for
+from mrspn.solvers.transient import auto
+from mrspn.solvers.transient.euler import time_groups
+from mrspn.statespace.nested import NestedProcess
+from mrspn.statespace.process import Period, Process, Rewards
+
+_SHORTEST_SERIES = 400
+_MAX_DOUBLINGS = 10
+_STEADY_SECONDS = 5
+
+
+def refuse_other_methods(settings: Settings, what: str) -> None:
+    if settings.digits is not None:
+        raise UnsupportedError(f"more digits than a double holds are not available for {what}")
+    if settings.method not in ("auto", "euler"):
+        raise UnsupportedError(f"the method {settings.method} does not apply to {what}; use euler or simulation")
+
+
+def transient(process: NestedProcess, problem: Problem) -> Estimate:
+    """`problem` holds the background of the process."""
+    best, finish = problem.unknown("euler"), first_finish(process)
+    is_near = finish.is_near(problem.times) if finish else np.zeros(len(problem.times), dtype=bool)
+    if finish and is_near.any():
+        near = problem.at(is_near)
+        without, change = _unfinished(finish, replace(near, tol=near.tol / 2)), finish.change(near)
+        best.values[is_near], best.errors[is_near] = without.values + change.values, without.errors + change.errors
+    if not is_near.all():
+        found = _inverted(process, problem.at(~is_near))
+        best.values[~is_near], best.errors[~is_near] = found.values, found.errors
+    return best
+
+
+def _unfinished(finish: FirstFinish, problem: Problem) -> Estimate:
+    if len(finish.process.spells) > 1:
+        return _inverted(finish.never(5 * problem.times[-1]), problem)
+    return auto.transient(replace(problem, rewards=replace(problem.rewards, impulses=problem.rewards.impulses[:-1])))
+
+
+def _inverted(process: NestedProcess, problem: Problem) -> Estimate:
+    def transform(fineness: float) -> DelayedTransform:
+        return NestedTransform(process, problem.rewards, 5 * float(problem.times[-1]), fineness)
+
+    return invert_ever_finer(transform, problem, _fineness(process, problem.tol, float(problem.times[-1])))
+
+
+def invert_ever_finer(
+    transform_at: Callable[[float], DelayedTransform], problem: Problem, fineness: float, before: bool = False
+) -> Estimate:
+    """Invert a transform. If it rests on an inner inversion, double the fineness of that for as long as it pays."""
+    best, rows = problem.unknown("euler"), np.arange(len(problem.times))
+    for doubling in range(_MAX_DOUBLINGS):
+        transform = transform_at(fineness * 2**doubling)
+        seconds = _SHORTEST_SERIES * len(time_groups(problem.times[rows])) * transform.seconds
+        if doubling and seconds > problem.effort / 2:
+            break
+        if seconds > 5 * problem.effort:
+            raise UnsupportedError("inverting the transform would take minutes")
+        own = replace(
+            problem.at(rows), rewards=transform.rewards, averaged=np.tile(problem.averaged, transform.variants)
+        )
+        found = invert_at_corners(transform, own, before)
+        values, errors = (np.array(np.hsplit(part, transform.variants)) for part in (found.values, found.errors))
+        inner = spread_of_variants(values)
+        best.values[rows], best.errors[rows] = values[0], np.nan_to_num(errors[0] + inner, nan=np.inf, posinf=np.inf)
+        rows = rows[((best.errors[rows] > problem.at(rows).allowed(values[0])) & (inner > errors[0])).any(axis=1)]
+        if not len(rows):
+            break
+    return best
+
+
+def _fineness(process: NestedProcess, tol: float, horizon: float) -> float:
+    fineness = 1.0
+    for spell in (spell for spell in process.spells if process.has_clocks[spell.working].any()):
+        speeds = process.speeds[spell.working]
+        starts = np.isin(np.arange(process.size), process.behind[spell.gates]) * 1.0
+        amount = min(float(spell.work.quantile(np.array([0.9]))[0] / speeds.max()), horizon)
+        inside = replace(process.background, initial=starts / starts.sum())
+        fineness = max(fineness, fineness_for(inside, amount, speeds.min() / speeds.max(), tol))
+    return fineness
+
+
+def long_run(process: NestedProcess, rewards: Rewards, is_total: Array, tol: float) -> Estimate:
+    """As `steady`: from a Markov chain with the embedded chain, the mean times and the mean earnings of the process."""
+    parts = _signed_parts(rewards)
+    fineness, nothing = _fineness(process, tol, np.inf), np.zeros(1)
+    for doubling in range(_MAX_DOUBLINGS):
+        kernel = NestedKernel(process, parts, np.inf, fineness * 2**doubling)
+        with np.errstate(all="ignore"):
+            tables, noise, _ = kernel(Discounts(nothing, nothing))
+        found = [_of_chain(kernel, table, rewards.columns, is_total, tol, noise[0]) for table in tables]
+        values, errors = found[0].values, found[0].errors
+        inner = spread_of_variants(np.array([distance(values, other.values) for other in found]))
+        if not (inner > np.maximum(allowed_error(values, tol) / 4, errors)).any() or kernel.seconds() > _STEADY_SECONDS:
+            break
+    return Estimate(values, errors + inner, METHOD)
+
+
+def _signed_parts(rewards: Rewards) -> Rewards:
+    """The columns and, if any reward is negative, their magnitudes after them."""
+    given = [rewards.rates, *(own for own in rewards.impulses if own is not None)]
+    if all(part.min() >= 0 for part in given):
+        return rewards
+    impulses = [None if own is None else np.hstack([own, abs(own)]) for own in rewards.impulses]
+    return Rewards(
+        np.hstack([dense(rewards.rates), dense(abs(rewards.rates))]), impulses, np.tile(rewards.cumulative, 2)
+    )
+
+
+def _of_chain(kernel: NestedKernel, table: Array, columns: int, is_total: Array, tol: float, noise: float) -> Estimate:
+    rows, layout = table[kernel.outer], kernel.layout
+    if not np.isfinite(rows).all():
+        raise UnsupportedError("a clock can wait for ever to go on with its work")
+    jumps = sparse.csr_array(rows[:, kernel.outer].clip(min=0) * (1 - np.eye(len(rows))))
+    reached = np.flatnonzero(reachable(jumps, np.flatnonzero(kernel.initial)))
+    rows, jumps = rows[reached], jumps[reached][:, reached]
+    earned, times = rows[:, layout.busy + 1 :], rows[:, layout.idle]
+    is_endless = np.abs(rows[:, layout.idle :]) > ENDLESS * 1e-30
+    recurrent = closed_classes(jumps) >= 0
+    if is_endless[recurrent].any():
+        raise UnsupportedError("the mean time of the repeated work is infinite: it grows faster than its tail falls")
+    if (np.bincount(closed_classes(jumps)[recurrent], times[recurrent]) <= 0).any():
+        raise InputError("transitions with a delay of 0 fire for ever, and no time passes")
+    times, is_endless = np.where(is_endless[:, 0], 1.0, times.clip(min=1e-60)), is_endless[:, 2:]
+    chain = chain_of(sparse.diags_array(1 / times) @ jumps, kernel.initial[reached])
+    totals = np.resize(is_total, layout.rewards)
+    found = steady(chain, Rewards(np.where(is_endless, 0, earned) / times[:, None], [], totals), totals, tol)
+    values, sizes = found.values[:columns], np.nan_to_num(np.abs(found.values[-columns:]), posinf=0)
+    errors = found.errors[:columns] + np.where(sizes > 0, 4 * noise + 64 * EPS * (layout.nodes + 4), 0) * sizes
+    up, down = ((is_endless & (earned * sign > 0))[:, :columns].any(axis=0) & is_total for sign in (1, -1))
+    up, down = up | (values == np.inf), down | (values == -np.inf)
+    values = np.where(up & down, np.nan, np.where(up, np.inf, np.where(down, -np.inf, values)))
+    return Estimate(values, np.where(up & down, np.inf, np.where(up | down, 0, errors)), METHOD)
+
+
+def chain_of(rates: Sparse, initial: Array) -> Process:
+    """The CTMC with these rates, of which those on the diagonal do not count."""
+    exits = sparse.csr_array(sparse.triu(rates, 1) + sparse.tril(rates, -1))
+    exits.eliminate_zeros()
+    only_period = Period(slice(0, len(initial)), (), Race(), ())
+    return Process(np.arange(len(initial)), initial, (only_period,), sparse.csr_array(exits.shape), exits)
