@@ -14,9 +14,9 @@ ERLANG = "{erlang: {stages: 2, rate: 1}}"
 
 def job(options, delay=ERLANG):
     return mrspn.loads(f"""
-places: {{todo: 1, up: 1, down: 0, done: 0}}
+places: {{pending: 1, up: 1, down: 0, done: 0}}
 transitions:
-  work: {{in: [todo, up], out: [done, up], delay: {delay}, {options}}}
+  work: {{in: [pending, up], out: [done, up], delay: {delay}, {options}}}
   fail: {{in: up, out: down, rate: 0.5}}
   mend: {{in: down, out: up, rate: 2}}
 measures: {{done: done, time: {{mean_time_to: done}}}}

@@ -52,11 +52,11 @@ def test_weights_settle_a_tie():
 @pytest.mark.parametrize(("policy", "end"), [("restart", 7), ("resume", 5), ("repeat", 7)])
 def test_policies(policy, end):
     transitions = {
-        "job": {"in": "todo", "inhibit": "down", "delay": 3, "policy": policy},
+        "job": {"in": "pending", "inhibit": "down", "delay": 3, "policy": policy},
         "crash": {"in": "once", "out": "down", "delay": 2},
         "mend": {"in": "down", "delay": 2},
     }
-    found = simulate({"todo": 1, "once": 1, "down": 0}, transitions, {"mean_time_to": "todo == 0"})
+    found = simulate({"pending": 1, "once": 1, "down": 0}, transitions, {"mean_time_to": "pending == 0"})
     assert (found.steady, found.converged) == (end, True)
 
 
@@ -71,21 +71,21 @@ def test_policies(policy, end):
 )
 def test_resets_and_vanishing_markings(kick, policy, end):
     transitions = {
-        "job": {"in": "todo", "inhibit": "blip", "delay": 3, "policy": policy},
+        "job": {"in": "pending", "inhibit": "blip", "delay": 3, "policy": policy},
         "kick": {"in": "once", "delay": 2, **kick},
         "clear": {"in": "blip", "immediate": True},
     }
-    assert simulate({"todo": 1, "once": 1, "blip": 0}, transitions, {"mean_time_to": "todo == 0"}).steady == end
+    assert simulate({"pending": 1, "once": 1, "blip": 0}, transitions, {"mean_time_to": "pending == 0"}).steady == end
 
 
 def test_arguments_are_fixed_at_the_start_and_speed_is_not():
     transitions = {
-        "job": {"in": "todo", "delay": "2 * n", "speed": "n - 1"},
+        "job": {"in": "pending", "delay": "2 * n", "speed": "n - 1"},
         "setup": {"in": "first", "out": "n", "immediate": True},
         "more": {"in": "once", "out": "n", "delay": 1},
     }
-    places = {"todo": 1, "n": 1, "first": 1, "once": 1}
-    assert simulate(places, transitions, {"mean_time_to": "todo == 0"}).steady == 1 + 3 / 2
+    places = {"pending": 1, "n": 1, "first": 1, "once": 1}
+    assert simulate(places, transitions, {"mean_time_to": "pending == 0"}).steady == 1 + 3 / 2
 
 
 def test_a_distribution_for_each_marking():
