@@ -24,8 +24,8 @@ def helper(function: Function) -> Function:
 class Loop:
     """A function in Numba's subset of Python. Numba is imported only when a call asks for compiled code."""
 
-    def __init__(self, function: Callable[..., Any], allocates: bool = True) -> None:
-        self._function, self._allocates = function, allocates
+    def __init__(self, function: Callable[..., Any], **options: Any) -> None:
+        self._function, self._options = function, options
         self._compiled: Callable[..., Any] | None = None
 
     @property
@@ -34,7 +34,7 @@ class Loop:
 
     def __call__(self, *arguments: Any, compiled: bool) -> Any:
         if compiled and self._compiled is None:
-            self._compiled = _compile(self._function, self._allocates)
+            self._compiled = _compile(self._function, self._options)
         if self._compiled is not None:
             return self._compiled(*arguments)
         with np.errstate(all="ignore"):  # hashes overflow on purpose, and bad arithmetic is reported as NaN
@@ -43,10 +43,15 @@ class Loop:
 
 def lean_loop(function: Callable[..., Any]) -> Loop:
     """A loop that creates no arrays, nor do its helpers. Numba then counts no references, which makes calls cheap."""
-    return Loop(function, allocates=False)
+    return Loop(function, _nrt=False)
 
 
-def _compile(function: Callable[..., Any], allocates: bool) -> Callable[..., Any]:
+def summing_loop(function: Callable[..., Any]) -> Loop:
+    """A lean loop whose sums may be taken in any order, so that the compiler can vectorise them."""
+    return Loop(function, _nrt=False, fastmath={"reassoc"})
+
+
+def _compile(function: Callable[..., Any], own_options: dict[str, Any]) -> Callable[..., Any]:
     import numba
 
     register: Callable[[Callable[..., Any]], Any] = numba.extending.register_jitable(
@@ -58,7 +63,7 @@ def _compile(function: Callable[..., Any], allocates: bool) -> Callable[..., Any
         register = inlining.register
     while _unregistered:
         register(_unregistered.pop())
-    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": allocates, "no_cfunc_wrapper": True}
+    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, **own_options}
     try:
         return numba.njit(cache=True, **options)(function)
     except RuntimeError:  # no folder to write the cache to

@@ -15,7 +15,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mrspn.numerics.arrays import EPS, Array, chunks
-from mrspn.numerics.compiled import helper, lean_loop
+from mrspn.numerics.compiled import helper, lean_loop, summing_loop
 from mrspn.numerics.progress import report
 
 TINY = 1e-250  # entries are held above this, so that none is ever zero
@@ -73,16 +73,20 @@ def _differences(
         moved[i], step[i], residual[i] = _log_ratio(image[i], last[i]), new - residual[i], new
 
 
-@lean_loop
+@summing_loop
 def _products(history: Array, slot: int, residual: Array, products: Array) -> None:
     """Of each row of `history` with the row `slot` and with `residual`, summed in double precision."""
     for k in range(_MEMORY):
         products[0, k] = products[1, k] = 0.0
-    for i in range(len(residual)):
-        step, new = np.float64(history[slot, i]), np.float64(residual[i])
+    for first in range(0, len(residual), _BLOCK):
+        steps, news = history[slot, first : first + _BLOCK], residual[first : first + _BLOCK]
         for k in range(_MEMORY):
-            products[0, k] += history[k, i] * step
-            products[1, k] += history[k, i] * new
+            row, with_step, with_new = history[k, first : first + _BLOCK], 0.0, 0.0
+            for i in range(len(row)):
+                with_step += np.float64(row[i]) * np.float64(steps[i])
+                with_new += np.float64(row[i]) * np.float64(news[i])
+            products[0, k] += with_step
+            products[1, k] += with_new
 
 
 @lean_loop
