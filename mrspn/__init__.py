@@ -28,7 +28,7 @@ _PUBLIC = {
     "analyses.levels": ("Levels", "levels"),
     "analyses.formula": ("Exponomial", "Formulas", "formula"),
     "analyses.coincidence": ("Coincidence", "coincidence"),
-    "analyses.entries": ("EntryDensities", "entry_densities"),
+    "analyses.entries": ("EntryDensities", "entries"),
     "analyses.mission": ("Mission", "mission"),
     "analyses.ages": ("AgeProfiles", "ages"),
     "analyses.sweep": ("Sweep", "sweep"),

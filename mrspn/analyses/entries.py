@@ -81,7 +81,7 @@ class EntryDensities(Displayable):
         return entries_view(self)
 
 
-def entry_densities(
+def entries(
     net: Net,
     times: Any = None,
     *,

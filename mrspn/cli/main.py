@@ -30,6 +30,12 @@ class _Commands(click.Group):
             raise click.UsageError(f"unknown command '{cmd_name}'{suggestion(cmd_name, known)}", ctx)
         return import_module(f"{commands.__name__}.{cmd_name}").command if cmd_name in known else None
 
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        """Each summary in full, where Click would cut it at the end of the line."""
+        found = {name: self.get_command(ctx, name) for name in self.list_commands(ctx)}
+        with formatter.section("Commands"):
+            formatter.write_dl([(name, command.get_short_help_str(200)) for name, command in found.items() if command])
+
     def invoke(self, ctx: click.Context) -> object:
         from mrspn.cli.progress import progress_on_terminal
 

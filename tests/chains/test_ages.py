@@ -88,7 +88,7 @@ def test_entry_densities_have_sjogrens_transforms():
     net, t = mrspn.example("sjogren_example1_first"), np.array([0, 1, 10])
     poles = np.roots([1, 0.9, 0.03])
     modes = np.exp(np.outer(t, poles)) / (2 * poles + 0.9)
-    from_a, from_b = mrspn.entry_densities(net, t)["B"], mrspn.entry_densities(net, t, start="B")["B"]
+    from_a, from_b = mrspn.entries(net, t)["B"], mrspn.entries(net, t, start="B")["B"]
     for curve, expected in [
         (from_a.entry, modes @ (0.3 * poles + 0.18)),
         (from_a.probability, 0.3 * modes.sum(axis=1)),
@@ -103,7 +103,7 @@ def test_entries_by_a_fixed_delay():
     net = mrspn.loads("""
     states: [down, up]
     transitions: {mend: {from: down, to: up, delay: 1}, fail: {from: up, to: down, rate: 2}}""")
-    up = mrspn.entry_densities(net, [1.5, 2.5], states="up")["up"]
+    up = mrspn.entries(net, [1.5, 2.5], states="up")["up"]
     check(up.entry.values, up.entry.errors, [0, 2 / np.e])
     check(up.first_entry.values, up.first_entry.errors, [0, 0])
     assert (up.first_entry_atoms.points.tolist(), up.first_entry_atoms.values.tolist()) == ([1], [1])

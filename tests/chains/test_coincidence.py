@@ -105,6 +105,6 @@ def test_a_state_that_is_left_at_once_is_not_shown_as_never_entered():
         "fail": {"from": "up", "to": "noticed", "rate": 2},
         "notice": {"from": "noticed", "to": "down", "immediate": True},
     }
-    found = mrspn.entry_densities(mrspn.Net(states=["up", "noticed", "down", "unused"], transitions=transitions), [0])
+    found = mrspn.entries(mrspn.Net(states=["up", "noticed", "down", "unused"], transitions=transitions), [0])
     assert list(found.states) == ["up", "down", "unused"]
     assert found["down"].entry.values == pytest.approx([2])

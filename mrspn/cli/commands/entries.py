@@ -18,4 +18,4 @@ from mrspn.cli.delivery import deliver
 @options.plot
 def command(net: str, format_name: str | None, output: str | None, plot: str | None, **rest: Any) -> None:
     """The densities of entering each state: at all, and for the first time."""
-    deliver(mrspn.entry_densities(options.open_net(net), **options.given(rest)), format_name, output, plot)
+    deliver(mrspn.entries(options.open_net(net), **options.given(rest)), format_name, output, plot)
