@@ -19,6 +19,7 @@ from mrspn.solvers.transient.horizon import split_by_reach
 
 _CHEAP_SECONDS = 1.5
 _SECONDS_FOR_DIGITS = 4.0
+_LARGE = 200  # states
 
 
 def transient(problem: Problem) -> Estimate:
@@ -33,19 +34,26 @@ def transient(problem: Problem) -> Estimate:
 
 
 def _choose(problem: Problem) -> Estimate:
-    choice = _Choice(problem)
+    choice, effort = _Choice(problem), problem.effort
     stepping = steps if problem.process.endings else uniformization
-    inversion, collocating = _inversion_seconds(problem), _seconds(collocation, problem)
-    cheap = _CHEAP_SECONDS * (3 if choice.is_affordable(stepping, 3 * _CHEAP_SECONDS) else 1)  # rather than start twice
-    choice.attempt(stepping, choice.affordable(stepping, max(cheap, inversion)))
-    if inversion < problem.effort or not choice.is_affordable(stepping, inversion):
-        choice.attempt(euler, choice.open(inversion), effort=max(3.0, 8 * inversion, 4 * min(collocating, 10)))
-    # What follows costs more. The first rule that applies to the open times usually settles them.
+    inverting, collocating = _inversion_seconds(problem), _seconds(collocation, problem)
+
+    # First what is cheap. Stepping may cost more if it then reaches all times, and need not start again later.
+    cheap = 3 * _CHEAP_SECONDS if choice.is_affordable(stepping, 3 * _CHEAP_SECONDS) else _CHEAP_SECONDS
+    choice.attempt(stepping, choice.affordable(stepping, max(cheap, inverting)))
+    if inverting < effort or not choice.is_affordable(stepping, inverting):
+        short_series = max(2 * _CHEAP_SECONDS, 8 * inverting, 4 * min(collocating, effort / 2))
+        choice.attempt(euler, choice.open(inverting), effort=short_series)
+
+    # Then the time domain, for what lies near jumps and kinks.
     if choice.is_affordable(stepping, 4 * collocating):
-        choice.attempt(stepping, choice.affordable(stepping, problem.effort))
+        choice.attempt(stepping, choice.affordable(stepping, effort))
     choice.attempt(collocation, choice.open(collocating))
-    choice.attempt(stepping, choice.affordable(stepping, problem.effort * (1 if problem.process.size < 200 else 100)))
-    choice.attempt(euler, choice.open(np.inf), effort=2 * problem.effort, again=True)
+
+    # Last resorts. For a large process stepping is the only one, and is worth a long wait.
+    patience = 100 * effort if problem.process.size >= _LARGE else effort
+    choice.attempt(stepping, choice.affordable(stepping, patience))
+    choice.attempt(euler, choice.open(np.inf), effort=2 * effort, again=True)
     choice.attempt(method_named("trapezoid"), choice.open(np.inf))
     return choice.result()
 
@@ -74,9 +82,9 @@ class _Choice:
 
     def open(self, seconds: float) -> Array:
         """The times that miss the tolerance and, if the next try is quick, those where a small value lacks digits."""
-        goal = self.problem.wanted if seconds < self.problem.effort / 2 else self.problem.allowed
-        slack = 2 if seconds < self.problem.effort / 2 else 1
-        return np.flatnonzero(~(self.best.errors <= slack * goal(self.best.values)).all(axis=1))
+        problem, values = self.problem, self.best.values
+        goal = 2 * problem.wanted(values) if seconds < problem.effort / 2 else problem.allowed(values)
+        return np.flatnonzero(~(self.best.errors <= goal).all(axis=1))
 
     def affordable(self, method: ModuleType, seconds: float) -> Array:
         """The earliest open times, as many as the method reaches in so many seconds."""
