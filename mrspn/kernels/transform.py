@@ -41,7 +41,8 @@ class RenewalTransform(Transform):
         self.process, self.rewards, self._magnitudes = process, rewards, rewards.magnitudes()
         self.kernels = Kernels(process, horizon)
         self.system = RenewalSystem(self.kernels)
-        tables = [(len(p.edges) * 24, p.flow.size) for p in self.kernels.periods if p.finishes]
+        # Narrow panels are merged, which leaves a few hundred at most.
+        tables = [(24 * min(len(p.edges), 400), p.flow.size) for p in self.kernels.periods if p.finishes]
         quadrature = sum(nodes * (6e-8 + size * 2e-10) for nodes, size in tables)
         self.seconds = self.system.seconds + quadrature + 1e-8 * self.kernels.work
 
@@ -94,6 +95,17 @@ class RenewalTransform(Transform):
         )
         slowest_fast = process.outflow[process.outflow > frequency].min(initial=np.inf)
         return resolved & (since_corner > 45 / slowest_fast) if can_jump and np.isfinite(slowest_fast) else resolved
+
+    def is_scattered(self, frequency: float) -> bool:
+        """Whether all crowded corners come from irregular observations. Those have a flat spectrum: they show in the
+        bands below `frequency` at least as strongly as above it, where evenly spaced ones would hide."""
+        laws = {law for period in self.process.periods for law in period.race.laws}
+        scattered = [law for law in laws if _has_flat_spectrum(law, frequency)]
+        shortest = 3 * np.pi / frequency
+        if not scattered or self.process.outflow.max() > frequency or min(law.median for law in laws) < shortest:
+            return False
+        step = common_step(np.concatenate([[], *(law.breakpoints for law in laws if law not in scattered)]))
+        return not 0 < step < shortest
 
     def _corner_ages(self, shortest: float) -> Array:
         """The breakpoints, except that a density narrower than `shortest` counts as one corner, at its middle."""
@@ -176,3 +188,13 @@ class RenewalTransform(Transform):
 @lru_cache(maxsize=256)
 def _usual_end(law: Distribution) -> float:
     return float(law.quantile(np.array([1e-3]), upper=True)[0])
+
+
+def _has_flat_spectrum(law: Distribution, frequency: float) -> bool:
+    points, masses = law.atoms
+    if law.has_density or len(points) < 8 or min(points[0], np.ptp(points) / 10) * frequency < 3 * np.pi:
+        return False
+    if common_step(points[:100]) > 1e-9 * points[0]:  # rounded values resonate at their step
+        return False
+    band = frequency * np.random.default_rng(0).uniform(0.5, 1, 32)
+    return bool(np.mean(np.abs(np.exp(1j * np.outer(band, points)) @ masses) ** 2) > 0.4 * masses @ masses)

@@ -122,3 +122,14 @@ def test_a_long_queue_is_cut_where_the_horizon_cannot_reach():
     length = solved(mrspn.example("mu1k").with_parameters(K=1500), [0.4, 1.2], measures="length")["length"]
     assert length.values == pytest.approx(case["measures"]["length"]["values"][:2], abs=1e-7)  # K = 10 loses that much
     assert_matches(length, steady=0.9 + 0.81 * (1 + 1 / 12) / 0.2)
+
+
+def test_unrounded_observations_against_their_closed_form():
+    """Before a second repair can end, the series system is down if its last failure is more recent than its repair."""
+    repairs = 5 + 4 * np.random.default_rng(1).random(40)
+    net = changed("series", **{name: {"delay": {"empirical": repairs}} for name in ("mend_a", "mend_b")})
+    times = np.linspace(4, 9.9, 30)
+    since = (times[:, None] - repairs).clip(min=0)
+    expected = np.exp(-0.02 * times) + (0.02 * since * np.exp(-0.02 * since)).mean(axis=1)
+    up = solved(net, times, measures="availability", method="euler", tol=1e-5)["availability"]
+    assert_honest(up.values, up.errors, expected)

@@ -1,6 +1,6 @@
 """Inversion by a Fourier series with Euler summation. It stays in Re s > 0, where every transform exists."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 
@@ -13,6 +13,7 @@ from mrspn.numerics.progress import report
 from mrspn.solvers.interface import Estimate, Problem, keep_better
 
 _GROUP_RATIO = 4  # times within this ratio share their transform values
+_SCATTER_MARGIN = 8  # corners at irregular times hide nothing, but their bands can be small by chance
 _MAX_NUMBERS = 20_000_000
 _EXTRA_DOUBLINGS = 3  # for the leading digits of small values, once the tolerance is met
 
@@ -35,7 +36,7 @@ def transform_of(problem: Problem) -> Iterator[RenewalTransform]:
 def transient(problem: Problem) -> Estimate:
     with transform_of(problem) as transform:
         # A time on a jump would use up any effort, for nothing.
-        return invert(transform, replace(problem, effort=problem.effort / 4))
+        return invert(transform, replace(problem, effort=problem.effort / 4), transform.is_scattered)
 
 
 def time_groups(times: Array) -> list[Array]:
@@ -48,7 +49,7 @@ def time_groups(times: Array) -> list[Array]:
     return groups
 
 
-def invert(transform: Transform, problem: Problem) -> Estimate:
+def invert(transform: Transform, problem: Problem, is_scattered: Callable[[float], bool] | None = None) -> Estimate:
     """Double the terms for each group of times until it meets the tolerance, stops gaining, or has had its share."""
     best, groups, effort = problem.unknown("euler"), time_groups(problem.times), problem.effort
     per_time = 4e-8 if transform.digits is None else 6e-5
@@ -60,7 +61,10 @@ def invert(transform: Transform, problem: Problem) -> Estimate:
             report("inverting the transform", number, len(groups))
             open_problem = problem.at(rows)
             values, truncation, floor = series.evaluate(open_problem.times, terms)
-            truncation += transform.hidden_ripple(open_problem.times, series.frequency(terms))
+            if is_scattered and is_scattered(series.frequency(terms)):
+                truncation *= _SCATTER_MARGIN
+            else:
+                truncation += transform.hidden_ripple(open_problem.times, series.frequency(terms))
             errors = np.nan_to_num(truncation + floor, nan=np.inf, posinf=np.inf)
             best.errors[rows] = np.inf  # a longer series also knows better what the shorter one missed
             keep_better(best, rows, values, errors)
