@@ -7,7 +7,6 @@ from dataclasses import replace
 import numpy as np
 
 from mrspn.errors import InputError, Origin, UnsupportedError
-from mrspn.kernels.transform import RenewalTransform
 from mrspn.model.definition import Definition
 from mrspn.model.expressions import constant
 from mrspn.model.measures import Measure
@@ -74,20 +73,6 @@ def rewards_for(
         for spell in (spell for spell in process.spells if spell.transition in earned):
             amounts[spell.working, column] = earned[spell.transition][process.marking_of[spell.working]]
     return replace(rewards, impulses=[*rewards.impulses, amounts]), head_start
-
-
-def survival_transform(graph: ReducedGraph, stopped: Array, horizon: float) -> RenewalTransform:
-    """The transform of Pr(no marking in `stopped` has been reached by t), in column 0, for any policy and speed.
-
-    Further columns, if any, are variants of an inner inversion, whose spread belongs to the error.
-    """
-    from mrspn.solvers.preemption.nested_transform import NestedTransform
-
-    process, origin = process_of(graph, stopped), graph.net.origin
-    rewards = rewards_for(graph, process, [_survival(origin)], stopped)[0]
-    if isinstance(process, NestedProcess):
-        return NestedTransform(process, rewards, horizon)
-    return RenewalTransform(process, rewards, horizon)
 
 
 def _survival(origin: Origin) -> Measure:

@@ -115,11 +115,6 @@ class Draft:
     def leave_out_measure(self, label: str, error: MrspnError) -> None:
         self.note("measures that are left out", f"{label} ({error.cause})")
 
-    def terms_in_use(self) -> Iterator[Term]:
-        entries = [*self.places.values(), *self.definitions.values(), *self.measures.values()]
-        steps = [[step.timing, step.guard, step.arcs, step.updates] for step in self.steps.values()]
-        return _terms_in([[entry.value for entry in entries], steps])
-
     def formulas(self) -> list[str]:
         """The definitions that depend on the marking, each after those that it uses."""
         values = {key: entry.value or ZERO for key, entry in self.definitions.items()}
