@@ -1,7 +1,8 @@
 """The errors and warnings that users see."""
 
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from difflib import get_close_matches
 
@@ -50,6 +51,16 @@ class AccuracyWarning(UserWarning):
 
 class InputWarning(UserWarning):
     """A file was read on an assumption that may be wrong."""
+
+
+@contextmanager
+def blaming(origin: Origin) -> Iterator[None]:
+    """Errors that have no place of their own are put down to `origin`."""
+    try:
+        yield
+    except MrspnError as error:
+        error.origin = error.origin if str(error.origin) else origin
+        raise
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:

@@ -1,13 +1,13 @@
 """What the analyses of submodels, formulas and ages share: a net's graph, conditions on it, and exact phases."""
 
 import warnings
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
+from contextlib import AbstractContextManager
 from typing import Any
 
 import numpy as np
 
-from mrspn.errors import AccuracyWarning, InputError, MrspnError, Origin, UnsupportedError
+from mrspn.errors import AccuracyWarning, InputError, Origin, UnsupportedError, blaming
 from mrspn.model.definition import Definition
 from mrspn.model.document import from_python
 from mrspn.model.grids import as_grid
@@ -23,14 +23,9 @@ from mrspn.statespace.reduced import ReducedGraph, reduce
 _MAX_LISTED = 200
 
 
-@contextmanager
-def about(net: Definition) -> Iterator[None]:
+def about(net: Definition) -> AbstractContextManager[None]:
     """Errors that have no place of their own are put down to the net's file."""
-    try:
-        yield
-    except MrspnError as error:
-        error.origin = error.origin if str(error.origin) else net.origin
-        raise
+    return blaming(net.origin)
 
 
 def graph_of(net: Definition, settings: Settings, start: Any = None) -> ReducedGraph:

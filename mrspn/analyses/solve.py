@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from mrspn.analyses.results import MeasureResult, Result, meets
-from mrspn.errors import AccuracyWarning, InputError, MrspnError, Origin, suggestion
+from mrspn.errors import AccuracyWarning, InputError, Origin, blaming, suggestion
 from mrspn.model.definition import Definition
 from mrspn.model.grids import as_grid
 from mrspn.model.measures import Measure
@@ -94,11 +94,8 @@ def solve_with(net: Net, names: Sequence[str], times: Array, settings: Settings)
     definition = definition_of(net)
     by_name = {measure.name: measure for measure in definition.measures}
     measures = [by_name[name] for name in names]
-    try:
+    with blaming(definition.origin):
         outcome = routes.solve(definition, measures, times, settings)
-    except MrspnError as error:
-        error.origin = error.origin if str(error.origin) else definition.origin
-        raise
     results = {m.name: _measure_result(m, outcome.answers[m.name], times, settings.tol) for m in measures}
     notes = [*outcome.warnings, *_shortfall(results, settings.tol)]
     return Result(net, outcome.process, outcome.markings, times, results, tuple(notes), settings, outcome.time_scales)

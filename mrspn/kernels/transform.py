@@ -139,14 +139,13 @@ class RenewalTransform(Transform):
         phases = np.random.default_rng(0).random((2, process.size))
         sources = np.exp(2j * np.pi * phases) * process.is_entry
         stays = kernels.laplace(np.array([damping])) * kernels.is_stay
-        is_clocked = self._is_clocked
 
         def radii(frequencies: Array) -> Array:
             s = damping + 1j * frequencies
             weights, delays = kernels.laplace(s), process.outflow / np.abs(s[:, None] + process.outflow) ** 2
             sizes = np.max([np.abs(self.system.solve(weights, source, s)[0]) for source in sources], axis=0)
-            clocked = kernels.spread(stays, sizes * is_clocked)[0].sum(axis=1)
-            return 0.5 / (clocked + (sizes * ~is_clocked * delays).sum(axis=1) + 1 / high)
+            clocked = kernels.spread(stays, sizes * process.has_clocks)[0].sum(axis=1)
+            return 0.5 / (clocked + (sizes * ~process.has_clocks * delays).sum(axis=1) + 1 / high)
 
         points = np.geomspace(low, high, 2 + int(2 * np.log2(high / low)))
         reach = radii(points)
@@ -170,15 +169,11 @@ class RenewalTransform(Transform):
         with np.errstate(all="ignore"):
             starts, error = self.system.solve(self.kernels.weights(passed_on), self.process.initial)
             # A first stay without clocks is smooth in itself.
-            totals = (starts - self.process.initial * ~self._is_clocked).clip(min=0).sum(axis=1)
+            totals = (starts - self.process.initial * ~self.process.has_clocks).clip(min=0).sum(axis=1)
             totals *= np.exp(np.minimum(decays * self._longest_lag(), 700))
             converges = (starts.min(axis=1) >= -1e-12) & (error < 1e-3)
             bounds = np.where(converges, totals, np.inf)[:, None] * np.exp(-np.outer(decays, times))
         return np.minimum(np.nan_to_num(bounds, nan=np.inf).min(axis=0), 1.0)
-
-    @property
-    def _is_clocked(self) -> Array:
-        return np.concatenate([np.full(period.size, bool(period.endings)) for period in self.process.periods])
 
     def _longest_lag(self) -> float:
         """The period that is running at t has passed the ripple on for up to this long."""

@@ -70,7 +70,7 @@ class NestedProcess:
     @cached_property
     def has_clocks(self) -> Array:
         """Where an ordinary clock runs."""
-        return np.concatenate([np.full(period.size, bool(period.endings)) for period in self.background.periods])
+        return self.background.has_clocks
 
     @cached_property
     def is_outer(self) -> Array:

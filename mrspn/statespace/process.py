@@ -63,6 +63,11 @@ class Process:
         return [(period, ending) for period in self.periods for ending in period.endings]
 
     @cached_property
+    def has_clocks(self) -> Array:
+        """The states in which a clock runs."""
+        return np.concatenate([np.full(period.size, bool(period.endings)) for period in self.periods])
+
+    @cached_property
     def is_entry(self) -> Array:
         """The regeneration states: those in which a period can begin."""
         entered = self.initial > 0

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from importlib import import_module
 from typing import TYPE_CHECKING, TypeVar
 
-from mrspn.errors import InputError, MrspnError, Origin, suggestion
+from mrspn.errors import InputError, Origin, blaming, suggestion
 from mrspn.formats.files import wide_encoding
 from mrspn.model.document import Node
 
@@ -64,12 +64,10 @@ def read_foreign(source: Source) -> Node | None:
     if reader is None:
         return None
     try:
-        return import_module(f"{__package__}.{reader}").read(source).document()
+        with blaming(Origin(source.file)):
+            return import_module(f"{__package__}.{reader}").read(source).document()
     except RecursionError:
         raise InputError("an expression is too long, or is defined by itself", Origin(source.file)) from None
-    except MrspnError as error:
-        error.origin = error.origin if str(error.origin) else Origin(source.file)
-        raise
 
 
 def _reader_of(source: Source) -> str | None:
