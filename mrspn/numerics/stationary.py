@@ -2,23 +2,24 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from mrspn.numerics.arrays import Array
 from mrspn.numerics.iteration import Goal, Solution, Step, fixed_point
 from mrspn.numerics.multilevel import Multilevel
-from mrspn.numerics.sweeps import Chain
+from mrspn.numerics.rates import Rates
+from mrspn.numerics.sweeps import Chain, StripChain
 
 _MANY_ARCS = 1_000_000
-_SWEEPS = 3
 _OVERSHOOT = 1.15  # saves a third of the sweeps where most moves can be undone, and diverges on one-way cycles
 
 
 class Problem:
     """The chain itself. A subclass may have other unknowns, and use the chain as a means to find them."""
 
-    def __init__(self, chain: Chain) -> None:
+    def __init__(self, chain: Chain | StripChain) -> None:
         self.chain, self.size = chain, chain.size
 
     def step(self, improve: Step) -> Step:
@@ -27,7 +28,13 @@ class Problem:
 
     def balance(self, x: Array) -> Array:
         """The non-negative linear map that leaves the solution as it is."""
-        return self.chain.incoming @ x * self.chain.stay
+        return self.chain.balanced(x)
+
+
+def chain_of(rates: Rates, outflow: Array) -> Chain | StripChain:
+    if _suits_sweeps(rates.outgoing.nnz, len(outflow)) and rates.strips:
+        return StripChain(rates, rates.strips, outflow)
+    return Chain(rates.incoming, outflow)
 
 
 def stationary(problem: Problem, goal: Goal) -> Solution:
@@ -53,20 +60,16 @@ def _is_in_balance(problem: Problem, found: Solution) -> bool:
     return bool((excess <= 0).all() or (excess <= problem.balance(errors)).all())
 
 
-def _methods(chain: Chain) -> Iterator[tuple[Step, int]]:
-    """Steps, and how many of them a digit may take. Sweeps cost a quarter of a cycle, but crawl along long queues."""
-    if chain.incoming.nnz > max(_MANY_ARCS, 4.5 * chain.size):
-        yield _sweeps(chain, _OVERSHOOT), 20
-        yield _sweeps(chain, 1.0), 25
-    yield Multilevel(chain), 60
-    yield Multilevel(chain), 200  # with groups that are chosen from a better solution
+def _suits_sweeps(arcs: int, states: int) -> bool:
+    """Sweeps cost a quarter of a cycle of aggregation, or less, but crawl along long queues."""
+    return arcs > max(_MANY_ARCS, 4.5 * states)
 
 
-def _sweeps(chain: Chain, relaxation: float) -> Step:
-    def step(x: Array) -> Array:
-        x = x.copy()
-        for _ in range(_SWEEPS):
-            chain.sweep(x, relaxation)
-        return x
-
-    return step
+def _methods(chain: Chain | StripChain) -> Iterator[tuple[Step, int]]:
+    """Steps, and how many of them a digit may take."""
+    if _suits_sweeps(chain.arcs, chain.size):
+        yield partial(chain.swept, relaxation=_OVERSHOOT), 20
+        yield partial(chain.swept, relaxation=1.0), 25
+    rows = chain.in_rows()
+    yield Multilevel(rows), 60
+    yield Multilevel(rows), 200  # with groups that are chosen from a better solution

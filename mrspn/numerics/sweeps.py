@@ -1,22 +1,18 @@
 """Gauss-Seidel sweeps on the balance equations of a Markov chain. Nothing is subtracted, so entries stay positive."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from mrspn.numerics.arrays import Array, Sparse
-from mrspn.numerics.compiled import helper, lean_loop
+from mrspn.numerics.compiled import lean_loop
 from mrspn.numerics.iteration import TINY
+from mrspn.numerics.rates import Rates, inflow
 
+if TYPE_CHECKING:
+    from mrspn.numerics.strips import Strips
 
-@helper
-def inflow(starts: Array, sources: Array, rates: Array, x: Array, state: int) -> float:
-    arc, end, total = np.uint64(starts[state]), np.uint64(starts[state + 1]), 0.0
-    while arc < end:  # two arcs a turn; the compiler would unroll a plain loop further, which slows short rows
-        total += rates[arc] * x[np.uint64(sources[arc])]
-        arc += np.uint64(1)
-        if arc < end:
-            total += rates[arc] * x[np.uint64(sources[arc])]
-            arc += np.uint64(1)
-    return total
+_SWEEPS, _STRIP_SWEEPS = 3, 6  # enough to outweigh the cost of the acceleration that follows
 
 
 @lean_loop
@@ -32,7 +28,7 @@ class Chain:
 
     def __init__(self, incoming: Sparse, outflow: Array | None = None) -> None:
         """`outflow` is each state's total rate, by default the sum of its rates in `incoming`."""
-        self.incoming, self.size = incoming, incoming.shape[0]
+        self.incoming, self.size, self.arcs = incoming, incoming.shape[0], incoming.nnz
         self.update(outflow)
 
     def update(self, outflow: Array | None = None) -> None:
@@ -43,3 +39,40 @@ class Chain:
         """Balance each state in turn, in place. A `relaxation` above 1 overshoots, and one below 1 damps."""
         matrix = self.incoming
         _sweep(matrix.indptr, matrix.indices, matrix.data, self.stay, x, relaxation - 1, backwards, compiled=True)
+
+    def swept(self, x: Array, relaxation: float) -> Array:
+        """A new vector, some sweeps later."""
+        x = x.copy()
+        for _ in range(_SWEEPS):
+            self.sweep(x, relaxation)
+        return x
+
+    def balanced(self, x: Array) -> Array:
+        """What each state would hold, in balance with the others as they are."""
+        return self.incoming @ x * self.stay
+
+    def in_rows(self) -> "Chain":
+        return self
+
+
+class StripChain:
+    """A chain whose rates form strips. It stands in for a `Chain` as long as sweeps are all that is needed."""
+
+    def __init__(self, rates: Rates, strips: "Strips", outflow: Array) -> None:
+        self._rates, self._strips, self._outflow = rates, strips, outflow
+        self._stay = strips.padded(1 / np.maximum(outflow, TINY))
+        self.size, self.arcs = len(outflow), rates.outgoing.nnz
+
+    def swept(self, x: Array, relaxation: float) -> Array:
+        x = self._strips.padded(x)
+        for _ in range(_STRIP_SWEEPS):
+            self._strips.sweep(x, self._stay, relaxation)
+        return x[self._strips.states]
+
+    def balanced(self, x: Array) -> Array:
+        result = self._strips.padded(0.0)  # the diagonal too: each entry is read before it is written
+        self._strips.multiply(self._strips.padded(x), result, 1.0, result, self.size)
+        return np.multiply(result, self._stay, out=result)[self._strips.states]
+
+    def in_rows(self) -> Chain:
+        return Chain(self._rates.incoming, self._outflow)

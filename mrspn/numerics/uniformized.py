@@ -7,54 +7,48 @@ up to a front, and the little that gets beyond it is dropped and counted.
 import numpy as np
 
 from mrspn.numerics.arrays import Array, Sparse
-from mrspn.numerics.compiled import lean_loop
-from mrspn.numerics.sweeps import inflow
+from mrspn.numerics.rates import Rates
 
-_WORTH_COMPILING = 1e9  # arcs handled in all
 _STRIDE = 1024  # the front moves by whole blocks of states
 
 
-@lean_loop
-def _jump(starts: Array, sources: Array, rates: Array, stays: Array, speed: float, x: Array, result: Array) -> None:
-    for state in range(len(result)):
-        result[state] = (inflow(starts, sources, rates, x, state) + stays[state] * x[state]) / speed
-
-
 class Uniformized:
-    def __init__(self, incoming: Sparse, outflow: Array, speed: float, jumps: int) -> None:
-        """Row i of `incoming` holds the rates into the state i. About `jumps` jumps will be made."""
-        self._incoming, self._stays, self._speed = incoming, speed - outflow, speed
-        size = self._front = len(outflow)
-        self.chances, self._spare = np.zeros((2, size))
-        self._has_front = size > 20 * _STRIDE and incoming.nnz * jumps > _WORTH_COMPILING
-        if self._has_front:
-            filled = np.flatnonzero(np.diff(incoming.indptr))
-            earliest = np.full(size, size)
-            earliest[filled] = np.minimum.reduceat(incoming.indices, incoming.indptr[filled])
-            self._earliest = np.minimum.accumulate(earliest[::-1])[::-1].copy()  # source of any state from here on
+    def __init__(self, rates: Rates, outflow: Array, speed: float, jumps: int) -> None:
+        """About `jumps` jumps will be made."""
+        self._outgoing, self._form, self._speed = rates.outgoing, rates.form_for(jumps), speed
+        self._stays = self._form.padded(speed - outflow)
+        self._now, self._spare = self._form.padded(0.0), self._form.padded(0.0)
+        self._size = self._front = self._reach = len(outflow)  # one jump from behind the front ends before `_reach`
+        self._has_front = self._size > 20 * _STRIDE and rates.is_worth_compiling(jumps)
+
+    @property
+    def chances(self) -> Array:
+        """Valid until the next jump."""
+        return self._now[self._form.states]
 
     def restart(self, chances: Array) -> None:
-        self.chances[:], self._spare[:] = chances, 0.0
+        self.chances[:] = chances
         if self._has_front:
-            self._front = int(np.flatnonzero(chances)[-1]) + 1
+            self._spare[:], self._front, self._reach = 0.0, 0, 0
+            self._move_front(self._size - int((chances[::-1] != 0).argmax()))
 
     def jump(self, negligible: float) -> float:
         """Returns the probability that was dropped, which is at most `negligible`."""
-        matrix = self._incoming
-        if not self._has_front:
-            self.chances = (matrix @ self.chances + self._stays * self.chances) / self._speed
-            return 0.0
-        reach = max(self._front, int(np.searchsorted(self._earliest, self._front)))
-        result = self._spare[:reach]
-        _jump(matrix.indptr, matrix.indices, matrix.data, self._stays, self._speed, self.chances, result, compiled=True)
-        dropped = 0.0
-        while reach > self._front:  # the front never moves back, so nothing stale is left beyond it
-            block = result[max(self._front, reach - _STRIDE) : reach]
+        self._form.multiply(self._now, self._stays, self._speed, self._spare, self._reach)
+        self._now, self._spare = self._spare, self._now
+        dropped, front = 0.0, self._reach
+        while front > self._front:  # the front never moves back, so nothing stale is left beyond it
+            block = self.chances[max(self._front, front - _STRIDE) : front]
             if dropped + (held := float(block.sum())) > negligible:
-                break
-            dropped, reach, block[:] = dropped + held, reach - len(block), 0.0
-        self.chances, self._spare, self._front = self._spare, self.chances, reach
+                self._move_front(front)
+            else:
+                dropped, front, block[:] = dropped + held, front - len(block), 0.0
         return dropped
+
+    def _move_front(self, front: int) -> None:
+        starts = self._outgoing.indptr
+        furthest = self._outgoing.indices[starts[self._front] : starts[front]].max(initial=0)
+        self._front, self._reach = front, max(front, self._reach, int(furthest) + 1)
 
     def earning(self, rates: Array | Sparse) -> Array:
         """The expected value of each column."""

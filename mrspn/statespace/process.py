@@ -8,6 +8,7 @@ import numpy as np
 from mrspn.distributions.race import Finish, Race
 from mrspn.numerics.arrays import Array, Sparse, dense
 from mrspn.numerics.matrices import submatrix, summed
+from mrspn.numerics.rates import Rates
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,9 +98,9 @@ class Process:
         return summed([(0, 1.0, self.exits), (0, 1.0, self.inner), *branchings], self.size)
 
     @cached_property
-    def backwards(self) -> Sparse:
-        """B transposed: row i holds the rates into the state i."""
-        return self.exits.T.tocsr()
+    def moves(self) -> Rates:
+        """B for many products, shared by the long run and the transient."""
+        return Rates(self.exits)
 
     def restricted(self, keep: Array) -> "Process":
         """The process on a set of states that it cannot leave."""

@@ -15,6 +15,7 @@ from mrspn.numerics.progress import report
 from mrspn.statespace import search
 from mrspn.statespace.growth import runaway_place
 from mrspn.statespace.markings import Layout, PackedMarkings
+from mrspn.statespace.numbering import sort_levels
 from mrspn.statespace.rules import Rules, rules_of
 from mrspn.statespace.search import CULPRIT, EXPANDED, FOUND, HASHED, Store
 
@@ -120,11 +121,11 @@ def _finished(layout: Layout, store: Store) -> ReachabilityGraph:
     count = int(store.counts[FOUND])
     arcs = int(store.starts[count])
     starts = store.starts[: count + 1].astype(np.int32 if arcs < 2**31 else np.int64)
-    # In sorted rows SciPy has nothing to rearrange, so matrices can share these arrays.
     rows = sparse.csr_array((_cut(store.fired, arcs), _cut(store.targets, arcs), starts), (count, count))
-    rows.sort_indices()
-    markings = PackedMarkings(layout, store.keys[:count])
-    return ReachabilityGraph(markings, store.vanishing[:count], starts, rows.indices, rows.data)
+    keys, vanishing = store.keys[:count], store.vanishing[:count]
+    sort_levels(rows, keys, vanishing)
+    rows.sort_indices()  # in sorted rows SciPy has nothing to rearrange, so matrices can share these arrays
+    return ReachabilityGraph(PackedMarkings(layout, keys), vanishing, rows.indptr, rows.indices, rows.data)
 
 
 def _first_layout(net: Definition) -> Layout:

@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from mrspn.numerics import stationary, uniformized
+from mrspn.numerics import stationary
 from mrspn.numerics.elimination import Elimination
 from mrspn.numerics.iteration import Goal, fixed_point
-from mrspn.numerics.sweeps import Chain
+from mrspn.numerics.rates import Rates
+from mrspn.numerics.sweeps import Chain, StripChain
 
 
 def queue(size, load, speed=1.0):
@@ -31,6 +32,10 @@ def product(*parts):
 
 def goal(chain, tol=1e-8, smallest=1.0):
     return Goal(tol, lambda _: chain.size / smallest)
+
+
+def plain_sweeps(chain):
+    return lambda x: chain.swept(x, 1.0)
 
 
 def assert_covered(found, exact):
@@ -58,10 +63,22 @@ def test_hard_chains_are_solved_within_their_errors(name, sweeps_first, monkeypa
     assert_covered(found, exact)
 
 
+@pytest.mark.parametrize("name", HARD)
+def test_hard_chains_in_strips_are_solved_within_their_errors(name, monkeypatch):
+    """Here the neighbours in one direction share a block, which is the worst order for sweeps."""
+    monkeypatch.setattr(stationary, "_suits_sweeps", lambda *_: True)
+    rows, exact = product(*reversed(HARD[name]))
+    chain = stationary.chain_of(Rates(rows.incoming.T.tocsr()), 1 / rows.stay)
+    assert isinstance(chain, StripChain)
+    found = stationary.stationary(stationary.Problem(chain), goal(chain))
+    assert found.is_enough and found.error < 1e-8
+    assert_covered(found, exact)
+
+
 @pytest.mark.parametrize("coupling", [1, 1e-2, 1e-4, 1e-6, 1e-8, 1e-11, 1e-14, 1e-20])
 def test_sweeps_alone_never_claim_too_much(coupling):
     chain, exact = product(queue(3, 5, coupling), *EASY)
-    found = fixed_point(stationary._sweeps(chain, 1.0), np.ones(chain.size), goal(chain), 50)
+    found = fixed_point(plain_sweeps(chain), np.ones(chain.size), goal(chain), 50)
     assert_covered(found, exact)
     assert found.is_enough or coupling < 1e-2
 
@@ -73,7 +90,7 @@ def test_two_states_that_hold_nearly_everything_are_not_overlooked():
     pair = sparse.csr_array(np.array([[0, 1.0], [1, 0]]))
     chain = Chain(sparse.block_array([[bulk.incoming, 1e-10 * links.T], [links, pair]], format="csr"))
     start, exact = np.append(exact, [1e-30, 1e-30]), np.append(exact, [1e10 * exact[0]] * 2)
-    assert fixed_point(stationary._sweeps(chain, 1.0), start, goal(chain), 50).error == np.inf
+    assert fixed_point(plain_sweeps(chain), start, goal(chain), 50).error == np.inf
     found = stationary.stationary(stationary.Problem(chain), goal(chain))
     assert found.is_enough
     assert_covered(found, exact / exact.sum())
@@ -99,19 +116,6 @@ def test_a_periodic_chain(way):
     found = stationary.stationary(stationary.Problem(chain), goal(chain))
     assert found.is_enough
     assert_covered(found, 1 / rates / (1 / rates).sum())
-
-
-def test_what_a_front_drops_is_counted(monkeypatch):
-    monkeypatch.setattr(uniformized, "_WORTH_COMPILING", 0)
-    monkeypatch.setattr(uniformized, "_STRIDE", 4)
-    chain, _ = product(queue(40, 0.5), queue(10, 1))
-    outflow, start = 1 / chain.stay, np.eye(chain.size)[0]
-    jumps = uniformized.Uniformized(chain.incoming, outflow, 4.0, 30)
-    jumps.restart(start)
-    dropped = sum(jumps.jump(1e-9) for _ in range(30))
-    step = np.eye(chain.size) + (chain.incoming.toarray() - np.diag(outflow)) / 4
-    assert 0 < dropped <= 30e-9
-    assert np.abs(np.linalg.matrix_power(step, 30) @ start - jumps.chances).sum() == pytest.approx(dropped, rel=1e-5)
 
 
 def random_grid(seed):

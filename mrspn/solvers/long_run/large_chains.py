@@ -15,7 +15,7 @@ from mrspn.numerics.arrays import Array, Sparse, row_of_each_entry
 from mrspn.numerics.graphs import reachable
 from mrspn.numerics.iteration import TINY, Goal, Solution, Step
 from mrspn.numerics.matrices import submatrix
-from mrspn.numerics.stationary import Problem, stationary
+from mrspn.numerics.stationary import Problem, chain_of, stationary
 from mrspn.numerics.sweeps import Chain
 from mrspn.solvers.interface import RARE_DIGITS, wanted_error
 from mrspn.solvers.long_run.embedded import EmbeddedChain, Visits
@@ -120,7 +120,7 @@ def _solve(chain: EmbeddedChain, goal: Goal) -> Solution:
     if process.inner.nnz:
         return stationary(_MimickingChain(chain), goal)
     if not process.endings:
-        return stationary(Problem(Chain(process.backwards, process.outflow)), goal)
+        return stationary(Problem(chain_of(process.moves, process.outflow)), goal)
     incoming = sparse.csr_array(submatrix(chain.matrix, process.is_entry, process.is_entry).T)
     incoming.data[incoming.indices == row_of_each_entry(incoming.indptr)] = 0
     incoming.eliminate_zeros()
@@ -146,7 +146,8 @@ class _MimickingChain(Problem):
         self._firings = np.flatnonzero(causes.indices >= 2 * process.size)
         self._chances, self._clocks = causes.data[self._firings], causes.indices[self._firings] - 2 * process.size
         incoming = sparse.csr_array((causes.data, state_of[causes.indices], causes.indptr), (process.size,) * 2)
-        self.chain, self.size = Chain(incoming), len(self._entries)
+        self.chain = self._chain = Chain(incoming)
+        self.size = len(self._entries)
         self._shortest = 1e-30 / float(process.outflow.max())  # the time that a delay of 0 is given
 
     def step(self, improve: Step) -> Step:
@@ -156,8 +157,8 @@ class _MimickingChain(Problem):
             for span, counts in endings:
                 x[span] = np.maximum(x[span], self._shortest * counts[0])
             rates = [np.maximum(counts[0] / x[span], 1e-100) for span, counts in endings]
-            self.chain.incoming.data[self._firings] = self._chances * np.concatenate(rates)[self._clocks]
-            self.chain.update()
+            self._chain.incoming.data[self._firings] = self._chances * np.concatenate(rates)[self._clocks]
+            self._chain.update()
             for _ in range(_INNER_STEPS):
                 x = improve(x)
             fired = [(x[span] * own)[None] for span, own in zip(self._spans, rates, strict=True)]

@@ -97,7 +97,7 @@ def _stepped(problem: Problem, tail: float) -> tuple[Estimate, Array]:
     last = poisson.terms_needed(speed * length, tail / count)
     weights = poisson.weights(np.array([speed * length]), last)[0]
     still_to_come = np.cumsum(weights[::-1])[::-1]
-    chain = Uniformized(process.backwards, process.outflow, speed, count * last)
+    chain = Uniformized(process.moves, process.outflow, speed, count * last)
 
     state, earned, lost = process.initial, np.zeros(len(cumulative)), count * weights[-1]
     readings = np.empty((len(times), len(cumulative)))

@@ -1,0 +1,117 @@
+"""The rates of a large chain, in a form that is multiplied for eight states at once.
+
+A transition adds the same number to every packed marking. Where markings are numbered in the order of those numbers,
+neighbours therefore lead to neighbours, at the same rate. A strip is such a piece of a diagonal of the matrix: one
+rate, from up to eight consecutive states into one block of eight. Nothing here relies on that order but the speed.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mrspn.numerics.arrays import Array, Sparse, starts_of
+from mrspn.numerics.compiled import helper, lean_loop
+from mrspn.numerics.iteration import TINY
+from mrspn.numerics.lanes import WIDTH, larger, load, only, spread, store
+
+_LEAST_FILL = 1.7  # arcs in a strip; below that, plain rows are as quick and as small
+_OPEN_STRIPS = 1024
+
+
+class _Arrays(NamedTuple):
+    starts: Array  # the first strip of each block
+    sources: Array  # where the source of the block's first state lies in a padded vector
+    rates: Array
+    masks: Array  # a bit for each state of the block that the strip leads to
+
+
+class _Open(NamedTuple):
+    """The latest strip of each diagonal, in a table without chaining: a collision only cuts a strip in two."""
+
+    offsets: Array
+    targets: Array
+    rates: Array
+    strips: Array
+
+
+@lean_loop
+def _cut(starts: Array, targets: Array, rates: Array, latest: _Open, counts: Array, result: _Arrays) -> None:
+    """Add to `counts` the strips of each block. Unless `result` is empty, write each one where its count points."""
+    is_writing = len(result.rates) > 0
+    for source in range(len(starts) - 1):
+        for arc in range(np.uint64(starts[source]), np.uint64(starts[source + 1])):
+            target, rate = np.int64(targets[arc]), rates[arc]
+            offset, block, lane = source - target, np.uint64(target) // np.uint64(WIDTH), target & (WIDTH - 1)
+            slot = np.uint64((offset * 0x9E3779B1 >> 22) & (_OPEN_STRIPS - 1))
+            step = target - latest.targets[slot]
+            goes_on = (latest.offsets[slot] == offset) & (latest.rates[slot] == rate) & (step > 0) & (step <= lane)
+            strip = counts[block] + goes_on * (latest.strips[slot] - counts[block])  # a branch would be mispredicted
+            latest.offsets[slot], latest.targets[slot] = offset, target
+            latest.rates[slot], latest.strips[slot] = rate, strip
+            counts[block] += not goes_on
+            if is_writing:
+                result.sources[np.uint64(strip)], result.rates[np.uint64(strip)] = source - lane + WIDTH, rate
+                result.masks[np.uint64(strip)] |= 1 << lane
+
+
+@helper
+def _inflow(strips: _Arrays, x: Array, block: int) -> Array:
+    total = spread(0.0)
+    for strip in range(np.uint64(strips.starts[block]), np.uint64(strips.starts[block + 1])):
+        total = total + only(strips.masks[strip], spread(strips.rates[strip])) * load(x, strips.sources[strip])
+    return total
+
+
+@lean_loop
+def _sweep(strips: _Arrays, stay: Array, x: Array, extra: float) -> None:
+    for block in range(len(strips.starts) - 1):
+        first = WIDTH * (block + 1)
+        balanced = _inflow(strips, x, block) * load(stay, first)
+        moved = balanced + spread(extra) * (balanced - load(x, first))
+        store(x, first, larger(moved, larger(spread(0.5) * balanced, spread(TINY))))
+
+
+@lean_loop
+def _multiply(strips: _Arrays, diagonal: Array, divisor: float, x: Array, result: Array, blocks: int) -> None:
+    for block in range(blocks):
+        first = WIDTH * (block + 1)
+        store(result, first, (_inflow(strips, x, block) + load(diagonal, first) * load(x, first)) / spread(divisor))
+
+
+class Strips:
+    """The loops read a little beyond both ends of a vector, so they take only vectors that come from `padded`."""
+
+    def __init__(self, size: int, arrays: _Arrays) -> None:
+        self.size, self._arrays = size, arrays
+        self.states = slice(WIDTH, WIDTH + size)  # of a padded vector
+
+    def padded(self, values: Array | float) -> Array:
+        vector = np.empty(self.size + 3 * WIDTH)
+        vector[: self.states.start], vector[self.states], vector[self.states.stop :] = 0.0, values, 0.0
+        return vector
+
+    def sweep(self, x: Array, stay: Array, relaxation: float) -> None:
+        """As `Chain.sweep`, but the states of a block see each other's old values."""
+        _sweep(self._arrays, stay, x, relaxation - 1, compiled=True)
+
+    def multiply(self, x: Array, diagonal: Array, divisor: float, result: Array, states: int) -> None:
+        """x (rates + diagonal) / divisor for so many first states, and for the others of their last block."""
+        _multiply(self._arrays, diagonal, divisor, x, result, -(-min(states, self.size) // WIDTH), compiled=True)
+
+
+def strips_of(rates: Sparse) -> Strips | None:
+    """Row i of the square matrix holds the rates out of the state i. None if its strips would be nearly empty."""
+    size = rates.shape[0]
+
+    def cut(counts: Array, strips: int) -> _Arrays:
+        offsets, targets, numbers = np.full((3, _OPEN_STRIPS), size, dtype=np.int64)  # no arc has this offset
+        latest = _Open(offsets, targets, np.zeros(_OPEN_STRIPS), numbers)
+        result = _Arrays(counts.copy(), np.empty(strips, np.int32), np.empty(strips), np.zeros(strips, np.uint8))
+        _cut(rates.indptr, rates.indices, rates.data, latest, counts, result, compiled=True)
+        return result
+
+    counts = np.zeros(-(-size // WIDTH), dtype=np.int64)
+    cut(counts, 0)
+    if _LEAST_FILL * counts.sum() > rates.nnz:
+        return None
+    return Strips(size, cut(starts_of(counts).astype(np.int64), int(counts.sum())))

@@ -1,0 +1,41 @@
+"""Sorting the markings within each level of the search, so that neighbours fire alike and lead to neighbours.
+
+The order stays breadth first, which sweeps and fronts depend on. See `numerics.strips` for what is gained.
+"""
+
+import numpy as np
+from scipy import sparse
+
+from mrspn.numerics.arrays import Array, Sparse
+
+_WIDE = 1000  # markings in an average level; thinner graphs are regular as they are found
+
+
+def sort_levels(arcs: Sparse, keys: Array, vanishing: Array) -> None:
+    """Renumber a graph in place. Its markings must be numbered as they were found."""
+    levels = _wide_levels(arcs)
+    if not levels:
+        return
+    orders = [np.argsort(keys[level, 0]) if keys.shape[1] == 1 else np.lexsort(keys[level].T) for level in levels]
+    number = np.empty(len(keys), dtype=arcs.indices.dtype)
+    for level, order in zip(levels, orders, strict=True):
+        number[level][order] = np.arange(level.start, level.stop)
+        keys[level], vanishing[level] = keys[level].take(order, axis=0), vanishing[level][order]
+    for level, order in zip(levels, orders, strict=True):
+        starts = arcs.indptr[level.start : level.stop + 1]
+        own = slice(starts[0], starts[-1])
+        parts = arcs.data[own], number.take(arcs.indices[own]), starts - own.start
+        rows = sparse.csr_array(parts, (len(order), len(keys)))[order]
+        arcs.data[own], arcs.indices[own], starts[:] = rows.data, rows.indices, rows.indptr + own.start
+
+
+def _wide_levels(arcs: Sparse) -> list[slice]:
+    """The markings at each distance from the first, or nothing if the graph is thin."""
+    size, levels = arcs.shape[0], [slice(0, 1)]
+    for _ in range(size // _WIDE):
+        last = levels[-1]
+        if last.stop == size:
+            return levels
+        newest = arcs.indices[arcs.indptr[last.start] : arcs.indptr[last.stop]].max()
+        levels.append(slice(last.stop, int(newest) + 1))
+    return []

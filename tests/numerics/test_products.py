@@ -1,0 +1,87 @@
+"""The forms of a matrix of rates, against dense products."""
+
+import numpy as np
+import pytest
+from scipy import sparse
+
+from mrspn.numerics import rates, strips, uniformized
+from mrspn.numerics.sweeps import Chain, StripChain
+
+
+def ragged_diagonals(seed):
+    """Diagonals with gaps and a few rates each, corners included, and scattered entries among them."""
+    random = np.random.default_rng(seed)
+    size = int(random.choice([1, 2, 7, 8, 9, 15, 16, 17, 100, 333]))
+    matrix = random.random((size, size)) * (random.random((size, size)) < 0.02)
+    for offset in (1 - size, size - 1, *random.integers(1 - size, size, 6)):
+        count = size - abs(offset)
+        matrix += np.diag(random.choice([0, 0.3, 0.3, 0.3, 0.3, 2.0], count), offset)
+    return matrix
+
+
+def product_in(form, x, diagonal, states):
+    result = form.padded(np.nan)
+    form.multiply(form.padded(x), form.padded(diagonal), 3.0, result, states)
+    return result[form.states][:states]
+
+
+@pytest.fixture
+def any_fill(monkeypatch):
+    monkeypatch.setattr(strips, "_LEAST_FILL", 0)
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_every_form_gives_the_same_product(seed, any_fill):
+    matrix = ragged_diagonals(seed)
+    own, random = rates.Rates(sparse.csr_array(matrix)), np.random.default_rng(seed)
+    x, diagonal = 10.0 ** random.uniform(-100, 0, (2, len(matrix)))
+    for form in (own.strips, rates.Rows(own.incoming, True), rates.Rows(own.incoming, False)):
+        for states in (len(x), len(x) // 2):
+            exact = ((x @ matrix + diagonal * x) / 3)[:states]
+            np.testing.assert_allclose(product_in(form, x, diagonal, states), exact, rtol=1e-14)
+
+
+def test_repeated_and_unsorted_arcs_all_count(any_fill):
+    matrix = sparse.csr_array(([1.0, 1.0, 1.0, 1.0, 1.0], [2, 1, 1, 2, 2], [0, 3, 5, 5]), (3, 3))
+    found = product_in(strips.strips_of(matrix), np.array([3.0, 30.0, 0.0]), np.zeros(3), 3)
+    assert found.tolist() == [0, 2, 21]
+
+
+def test_more_diagonals_than_the_table_holds(any_fill):
+    x = np.arange(1500.0)
+    found = product_in(strips.strips_of(sparse.csr_array(np.ones((1500, 1500)))), x, np.zeros(1500), 1500)
+    assert (found == x.sum() / 3).all()
+
+
+def test_a_matrix_without_a_pattern_stays_in_rows():
+    own = rates.Rates(sparse.random_array((3000, 3000), density=0.004, format="csr", rng=0))
+    assert isinstance(own.form_for(10**9), rates.Rows)
+
+
+@pytest.mark.parametrize("relaxation", [1.0, 1.15])
+def test_sweeps_are_the_same_where_no_arc_stays_in_its_block(relaxation, any_fill):
+    random, block = np.random.default_rng(0), np.arange(45) // 8
+    matrix = random.choice([0, 1.0, 2.5], (45, 45)) * (block != block[:, None])
+    own, x = rates.Rates(sparse.csr_array(matrix)), random.random(45)
+    rows, in_strips = Chain(own.incoming), StripChain(own, own.strips, matrix.sum(axis=1))
+    twice = rows.swept(rows.swept(x, relaxation), relaxation)
+    np.testing.assert_allclose(in_strips.swept(x, relaxation), twice, rtol=1e-13)
+    np.testing.assert_allclose(in_strips.balanced(x), x @ matrix / matrix.sum(axis=1), rtol=1e-14)
+
+
+@pytest.mark.parametrize("least_fill", [0, 9], ids=["strips", "rows"])
+def test_what_a_front_drops_is_counted(least_fill, monkeypatch):
+    monkeypatch.setattr(strips, "_LEAST_FILL", least_fill)
+    monkeypatch.setattr(rates.Rates, "is_worth_compiling", lambda *_: True)
+    monkeypatch.setattr(uniformized, "_STRIDE", 4)
+    queues = [sparse.diags_array([up, 1.0], offsets=[1, -1], shape=(n, n)) for up, n in ((1.0, 10), (0.5, 41))]
+    matrix = sparse.kronsum(*queues, format="csr")
+    outflow, start = matrix.sum(axis=1), np.eye(410)[0]
+    step = np.eye(410) + (matrix.toarray() - np.diag(outflow)) / 4
+    jumps = uniformized.Uniformized(rates.Rates(matrix), outflow, 4.0, 30)
+    for count in (30, 25):  # the second start finds the vectors used
+        jumps.restart(start)
+        dropped = sum(jumps.jump(1e-9) for _ in range(count))
+        assert 0 < dropped <= count * 1e-9
+        missing = np.abs(start @ np.linalg.matrix_power(step, count) - jumps.chances).sum()
+        assert missing == pytest.approx(dropped, rel=1e-5)
