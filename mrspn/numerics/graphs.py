@@ -38,14 +38,25 @@ def _mark_returning(starts: Array, targets: Array, marked: Array, backwards: boo
     return left
 
 
+@lean_loop
+def _mark_entered(starts: Array, targets: Array, marked: Array) -> None:
+    """Mark the nodes that a marked one has an arc to, in one pass."""
+    for node in range(len(marked)):
+        if marked[node]:
+            for arc in range(np.uint64(starts[node]), np.uint64(starts[node + 1])):
+                marked[np.uint64(targets[arc])] = True
+
+
 def _is_plainly_irreducible(graph: Sparse) -> bool:
-    """In breadth-first order a few passes usually show the way back to the first node, far sooner than a search."""
+    """In breadth-first order one pass reaches every node, and a few usually show the way back. A search is slower."""
     marked, before = np.zeros(graph.shape[0], dtype=bool), graph.shape[0]
     marked[0] = True
+    entered = marked.copy()
+    _mark_entered(graph.indptr, graph.indices, entered, compiled=True)
     for count in range(_PASSES):
         left = _mark_returning(graph.indptr, graph.indices, marked, count % 2 == 1, compiled=True)
         if left in (0, before):
-            return not left and bool(reachable(graph, np.zeros(1, dtype=int)).all())
+            return not left and bool(entered.all() or reachable(graph, np.zeros(1, dtype=int)).all())
         before = left
     return False
 
@@ -78,10 +89,18 @@ def is_narrow(graph: Sparse, work: float) -> bool:
     The cost is taken as the sum of the cubes of the levels' widths. A long thin graph is narrow.
     """
     size = graph.shape[0]
+    if graph.nnz > _MANY_ARCS:  # a wide graph shows itself early
+        first = graph[: size // 16, : size // 16]
+        if _work(*csgraph.breadth_first_order(first, 0)) >= work:
+            return False
     order, parents = csgraph.breadth_first_order(graph, 0)
     if len(order) < size:
         order, parents = csgraph.breadth_first_order(graph, 0, directed=False)
-    position = np.empty(size, dtype=np.int64)
+    return _work(order, parents) * size / len(order) < work
+
+
+def _work(order: Array, parents: Array) -> float:
+    position = np.empty(len(parents), dtype=np.int64)
     position[order] = np.arange(len(order))
     widths = np.arange(1, len(order)) - position[parents[order[1:]]]
-    return bool((widths.astype(float) ** 2).sum() * size / len(order) < work)
+    return float((widths.astype(float) ** 2).sum())

@@ -27,6 +27,7 @@ PAUSED, NEEDS_ROOM, PLACE_TOO_NARROW, BAD_VALUE = range(4)
 # Entries of Store.counts: markings expanded, found and hashed, and the place or transition that stopped the loop.
 EXPANDED, FOUND, HASHED, CULPRIT = range(4)
 EMPTY = -1
+_BATCH = 256  # successors that are looked up together
 
 
 class Store(NamedTuple):
@@ -58,6 +59,7 @@ class Scratch(NamedTuple):
     successors: Array
     hashes: Array
     guesses: Array
+    unsettled: Array
 
 
 def packing_of(rules: Rules, layout: Layout) -> Packing:
@@ -76,10 +78,11 @@ def packing_of(rules: Rules, layout: Layout) -> Packing:
 def scratch_for(rules: Rules, layout: Layout) -> Scratch:
     count = len(rules.transitions)
     tokens, after = np.zeros((2, len(layout.places)), dtype=np.int64)
-    chosen, hashes, guesses = np.zeros((3, count + 1), dtype=np.int64)
+    chosen, hashes, guesses, unsettled = np.zeros((4, count + _BATCH), dtype=np.int64)
     order = np.argsort(-rules.transitions[:, IMMEDIATE], kind="stable")
-    successors = np.zeros((count, layout.words), dtype=np.int64)
-    return Scratch(order, tokens, after, np.zeros(len(rules.bytecode.codes) + 1), chosen, successors, hashes, guesses)
+    successors = np.zeros((count + _BATCH, layout.words), dtype=np.int64)
+    stack = np.zeros(len(rules.bytecode.codes) + 1)
+    return Scratch(order, tokens, after, stack, chosen, successors, hashes, guesses, unsettled)
 
 
 @helper
@@ -182,78 +185,110 @@ def _repack(rules: Rules, t: int, fields: Array, after: Array, successors: Array
 
 
 @helper
-def _number_successors(store: Store, scratch: Scratch, enabled: int, first_arc: int) -> None:
-    """Look the successors up, and add the new ones. Reading all home slots first lets the cache misses overlap."""
+def _is_same(keys: Array, marking: int, successors: Array, k: int) -> bool:
+    if keys.shape[1] == 1:
+        return keys[marking, 0] == successors[k, 0]
+    differences = 0
+    for word in range(keys.shape[1]):
+        differences |= keys[marking, word] ^ successors[k, word]
+    return differences == 0
+
+
+@helper
+def _guess_numbers(store: Store, scratch: Scratch, first_arc: int, count: int) -> int:
+    """Most successors are known, and lie in their home slots. Returns how many others are left in `unsettled`.
+
+    The loops are short and have no branches, so that their cache misses overlap.
+    """
+    hashes, mask, left = scratch.hashes, len(store.slots) - 1, 0
+    for k in range(count):
+        hashes[k] = _hash(scratch.successors, k)
+    for k in range(count):
+        scratch.guesses[k] = store.slots[np.uint64(hashes[k] & mask)]
+    for k in range(count):
+        marking = scratch.guesses[k] ^ _tag(hashes[k], mask)
+        marking *= (marking >= 0) & (marking <= mask)
+        store.targets[first_arc + k], scratch.unsettled[left] = marking, k
+        left += not _is_same(store.keys, marking, scratch.successors, k)
+    return left
+
+
+@helper
+def _number_successors(store: Store, scratch: Scratch, first_arc: int, count: int) -> None:
+    """Look a batch of successors up, and add the new ones."""
     keys, slots, successors = store.keys, store.slots, scratch.successors
-    words, mask, found = keys.shape[1], len(slots) - 1, store.counts[FOUND]
-    for k in range(enabled):
-        scratch.hashes[k] = _hash(successors, k)
-    for k in range(enabled):
-        scratch.guesses[k] = slots[scratch.hashes[k] & mask]
-    for k in range(enabled):
+    mask, found = len(slots) - 1, store.counts[FOUND]
+    for index in range(_guess_numbers(store, scratch, first_arc, count)):
+        k = scratch.unsettled[index]
         slot, tag = scratch.hashes[k] & mask, _tag(scratch.hashes[k], mask)
-        entry = scratch.guesses[k] if scratch.guesses[k] != EMPTY else slots[slot]
-        while entry != EMPTY:
-            if entry ^ tag <= mask:
-                differences = 0
-                for word in range(words):
-                    differences |= keys[entry ^ tag, word] ^ successors[k, word]
-                if not differences:
-                    break
+        while slots[slot] != EMPTY:
+            marking = slots[slot] ^ tag
+            if marking <= mask and _is_same(keys, marking, successors, k):
+                break
             slot = (slot + 1) & mask
-            entry = slots[slot]
-        if entry == EMPTY:
-            entry = slots[slot] = found | tag
-            for word in range(words):
+        if slots[slot] == EMPTY:
+            slots[slot] = found | tag
+            for word in range(keys.shape[1]):
                 keys[found, word] = successors[k, word]
             found += 1
-        store.targets[first_arc + k], store.fired[first_arc + k] = entry ^ tag, scratch.chosen[k]
+        store.targets[first_arc + k] = slots[slot] ^ tag
     store.counts[FOUND] = store.counts[HASHED] = found
+
+
+@helper
+def _list_successors(rules: Rules, packing: Packing, scratch: Scratch, store: Store, row: int) -> int:
+    """Expand the next marking, and put its successors into the batch from `row` on. Returns a status."""
+    counts, keys, fields, successors = store.counts, store.keys, packing.fields, scratch.successors
+    marking, words, most = counts[EXPANDED], keys.shape[1], len(rules.transitions)
+    first_arc = store.starts[marking]
+    if counts[FOUND] + row + most > len(keys) or first_arc + most > len(store.targets):
+        return NEEDS_ROOM
+    for place in range(len(fields)):
+        scratch.tokens[place] = (keys[marking, fields[place, 0]] >> fields[place, 1]) & fields[place, 2]
+    enabled, is_vanishing = _choose(rules, scratch)
+    if enabled < 0:
+        counts[CULPRIT] = ~enabled
+        return BAD_VALUE
+    for k in range(enabled):
+        t, carries = scratch.chosen[k], 0
+        store.fired[first_arc + k] = t
+        for word in range(words):
+            rest, put = keys[marking, word] - packing.taken[t, word], packing.put[t, word]
+            successors[row + k, word] = rest + put
+            carries |= (rest ^ put ^ (rest + put)) & packing.borders[word]
+        if carries or not packing.is_packed[t]:
+            for word in range(words):
+                successors[row + k, word] = keys[marking, word]
+            if not _fire(rules, t, scratch):
+                counts[CULPRIT] = t
+                return BAD_VALUE
+            counts[CULPRIT] = _repack(rules, t, fields, scratch.after, successors, row + k)
+            if counts[CULPRIT] != NONE:
+                return PLACE_TOO_NARROW
+    store.vanishing[marking], store.starts[marking + 1] = is_vanishing, first_arc + enabled
+    counts[EXPANDED] = marking + 1
+    return PAUSED
 
 
 @lean_loop
 def expand(rules: Rules, packing: Packing, scratch: Scratch, store: Store, until: int) -> int:
     """Expand markings, breadth first, up to the number `until` or until none is left."""
-    counts, keys, slots, fields = store.counts, store.keys, store.slots, packing.fields
-    words, most = keys.shape[1], len(rules.transitions)
+    counts, slots, status = store.counts, store.slots, PAUSED
     for marking in range(counts[HASHED], counts[FOUND]):
-        hashed, mask = _hash(keys, marking), len(slots) - 1
+        hashed, mask = _hash(store.keys, marking), len(slots) - 1
         slot = hashed & mask
         while slots[slot] != EMPTY:
             slot = (slot + 1) & mask
         slots[slot] = marking | _tag(hashed, mask)
     counts[HASHED] = counts[FOUND]
 
-    while counts[EXPANDED] < min(until, counts[FOUND]):
-        marking = counts[EXPANDED]
-        first_arc = store.starts[marking]
-        if counts[FOUND] + most > len(keys) or first_arc + most > len(store.targets):
-            return NEEDS_ROOM
-        for place in range(len(fields)):
-            scratch.tokens[place] = (keys[marking, fields[place, 0]] >> fields[place, 1]) & fields[place, 2]
-        enabled, is_vanishing = _choose(rules, scratch)
-        if enabled < 0:
-            counts[CULPRIT] = ~enabled
-            return BAD_VALUE
-        for k in range(enabled):
-            t, carries = scratch.chosen[k], 0
-            for word in range(words):
-                rest, put = keys[marking, word] - packing.taken[t, word], packing.put[t, word]
-                scratch.successors[k, word] = rest + put
-                carries |= (rest ^ put ^ (rest + put)) & packing.borders[word]
-            if carries or not packing.is_packed[t]:
-                for word in range(words):
-                    scratch.successors[k, word] = keys[marking, word]
-                if not _fire(rules, t, scratch):
-                    counts[CULPRIT] = t
-                    return BAD_VALUE
-                counts[CULPRIT] = _repack(rules, t, fields, scratch.after, scratch.successors, k)
-                if counts[CULPRIT] != NONE:
-                    return PLACE_TOO_NARROW
-        _number_successors(store, scratch, enabled, first_arc)
-        store.vanishing[marking], store.starts[marking + 1] = is_vanishing, first_arc + enabled
-        counts[EXPANDED] = marking + 1
-    return PAUSED
+    while status == PAUSED and counts[EXPANDED] < min(until, counts[FOUND]):
+        first_arc, listed, last = store.starts[counts[EXPANDED]], 0, min(until, counts[FOUND])
+        while status == PAUSED and counts[EXPANDED] < last and listed < _BATCH:
+            status = _list_successors(rules, packing, scratch, store, listed)
+            listed = store.starts[counts[EXPANDED]] - first_arc
+        _number_successors(store, scratch, first_arc, listed)
+    return status
 
 
 @lean_loop

@@ -4,13 +4,15 @@ import random
 
 import numpy as np
 import pytest
+from scipy import sparse
+from scipy.sparse import csgraph
 from support import NETS, assert_matches
 
 import mrspn
 from mrspn.errors import InputError, UnsupportedError
 from mrspn.model.net import definition_of
 from mrspn.numerics.progress import listening
-from mrspn.statespace import reachability, search
+from mrspn.statespace import numbering, reachability, search
 from mrspn.statespace.periods import build_process
 from mrspn.statespace.reachability import explore
 from mrspn.statespace.reduced import reduce
@@ -63,6 +65,8 @@ def assert_explored(places, transitions):
     expected_markings, expected_arcs = plain_search(places, transitions)
     assert sorted(markings) == sorted(expected_markings)
     assert sorted(arcs) == sorted(expected_arcs)
+    is_immediate = np.array(["immediate" in transition for transition in transitions.values()])
+    assert (graph.vanishing[sources] == is_immediate[graph.fired]).all()
     return graph
 
 
@@ -212,3 +216,18 @@ def test_many_vanishing_markings_without_arcs_between_them():
     }
     net = mrspn.Net(places={"door": 0, "queue": 0}, transitions=transitions, measures={"length": "queue"})
     assert_matches(mrspn.solve(net)["length"], steady=200)
+
+
+def test_sorted_levels_are_the_same_graph_and_still_breadth_first(either_way, monkeypatch):
+    monkeypatch.setattr(numbering, "_WIDE", 2)
+    places = {f"p{k}": 0 for k in range(6)} | {"p0": 2**20}
+    transitions = {f"t{k}": {"in": {f"p{k}": 2**18}, "out": {f"p{(k + 1) % 6}": 2**18}, "rate": 1} for k in range(6)}
+    wide = assert_explored(places, transitions)
+    for graph in (wide, *(assert_explored(*random_structure(seed)) for seed in range(25))):
+        size = len(graph.markings)
+        arcs = sparse.csr_array((np.ones(len(graph.targets)), graph.targets, graph.starts), (size, size))
+        levels = csgraph.dijkstra(arcs, indices=0, unweighted=True)
+        assert arcs.has_sorted_indices and (np.diff(levels) >= 0).all()
+        if size >= 2 * (levels[-1] + 1):
+            assert (np.lexsort((*graph.markings.table().T, levels)) == np.arange(size)).all()
+    assert wide.markings.layout.words > 1
