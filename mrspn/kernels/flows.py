@@ -14,6 +14,7 @@ from mrspn.distributions.base import NEGLIGIBLE
 from mrspn.errors import UnsupportedError
 from mrspn.numerics import panels, poisson
 from mrspn.numerics.arrays import Array, Sparse, entries_of_rows
+from mrspn.numerics.rates import Rates
 from mrspn.numerics.squaring import propagators
 
 _MAX_TABULATED_TERMS = 30_000
@@ -126,7 +127,8 @@ class PoissonFlow(Flow):
 
     def __init__(self, inner: Sparse, outflow: Array, entries: Array, last: int, tail: float) -> None:
         self._speed, self._entries, self._last = float(outflow.max()), entries, last
-        self._step = sparse.csr_array(inner + sparse.diags_array(self._speed - outflow)) / self._speed
+        self._inner, self._stays, self._products = Rates(inner), self._speed - outflow, 0
+        self._step = sparse.csr_array(inner + sparse.diags_array(self._stays)) / self._speed
         self.size, self.work, self.truncation = last + 1, (last + 1) * (self._step.nnz + 2 * len(outflow)), tail
 
     def basis(self, ages: Array) -> Array:
@@ -141,8 +143,15 @@ class PoissonFlow(Flow):
         return np.append(edges[edges < span], span)
 
     def apply(self, weights: Array, rows: Array) -> Array:
+        self._products += len(rows) * self.size
+        kind = np.result_type(weights, rows)
+        if kind == np.float64 and self._inner.is_worth_compiling(self._products) and (strips := self._inner.strips):
+            result = np.zeros((len(weights), *rows.shape))
+            for b in np.flatnonzero(rows.any(axis=1)):
+                result[:, b] = strips.series(weights[:, b % weights.shape[1]], rows[b], self._stays, self._speed)
+            return result
         columns = np.ascontiguousarray(rows.T)
-        result = np.zeros((len(weights), *columns.shape), dtype=np.result_type(weights, rows))
+        result = np.zeros((len(weights), *columns.shape), dtype=kind)
         term = np.empty_like(result[0])
         for n in range(self.size):
             columns = self._backwards @ columns if n else columns

@@ -70,7 +70,7 @@ class Rates:
         return strips_of(self.outgoing)
 
     def is_worth_compiling(self, products: int) -> bool:
-        return bool(self.outgoing.nnz >= max(_LEAST_ARCS, _WORTH_COMPILING / products))
+        return bool(self.outgoing.nnz >= _LEAST_ARCS and self.outgoing.nnz * products >= _WORTH_COMPILING)
 
     def form_for(self, products: int) -> "Rows | Strips":
         """The quickest form for about so many products."""

@@ -16,6 +16,7 @@ from mrspn.numerics.lanes import WIDTH, larger, load, only, spread, store
 
 _LEAST_FILL = 1.7  # arcs in a strip; below that, plain rows are as quick and as small
 _OPEN_STRIPS = 1024
+_TERMS_AT_ONCE = 8
 
 
 class _Arrays(NamedTuple):
@@ -97,6 +98,19 @@ class Strips:
     def multiply(self, x: Array, diagonal: Array, divisor: float, result: Array, states: int) -> None:
         """x (rates + diagonal) / divisor for so many first states, and for the others of their last block."""
         _multiply(self._arrays, diagonal, divisor, x, result, -(-min(states, self.size) // WIDTH), compiled=True)
+
+    def series(self, weights: Array, x: Array, diagonal: Array, divisor: float) -> Array:
+        """Σ weights[k, n] x P^n for each k, with P = (rates + diagonal) / divisor. These vectors are not padded."""
+        diagonal, total = self.padded(diagonal), np.zeros((len(weights), self.size))
+        terms = np.zeros((_TERMS_AT_ONCE, len(diagonal)))
+        terms[0, self.states] = x
+        for n in range(weights.shape[1]):
+            row = n % _TERMS_AT_ONCE
+            if n:
+                self.multiply(terms[row - 1], diagonal, divisor, terms[row], self.size)
+            if row == _TERMS_AT_ONCE - 1 or n == weights.shape[1] - 1:
+                total += weights[:, n - row : n + 1] @ terms[: row + 1, self.states]
+        return total
 
 
 def strips_of(rates: Sparse) -> Strips | None:

@@ -41,6 +41,15 @@ def test_every_form_gives_the_same_product(seed, any_fill):
             np.testing.assert_allclose(product_in(form, x, diagonal, states), exact, rtol=1e-14)
 
 
+@pytest.mark.parametrize("terms", [1, 8, 9, 21])
+def test_a_series_of_powers(terms, any_fill):
+    matrix, random = ragged_diagonals(0), np.random.default_rng(0)
+    (x, diagonal), weights = random.random((2, len(matrix))), random.random((3, terms))
+    powers = [x @ np.linalg.matrix_power((matrix + np.diag(diagonal)) / 5, n) for n in range(terms)]
+    found = strips.strips_of(sparse.csr_array(matrix)).series(weights, x, diagonal, 5.0)
+    np.testing.assert_allclose(found, weights @ powers, rtol=1e-13)
+
+
 def test_repeated_and_unsorted_arcs_all_count(any_fill):
     matrix = sparse.csr_array(([1.0, 1.0, 1.0, 1.0, 1.0], [2, 1, 1, 2, 2], [0, 3, 5, 5]), (3, 3))
     found = product_in(strips.strips_of(matrix), np.array([3.0, 30.0, 0.0]), np.zeros(3), 3)

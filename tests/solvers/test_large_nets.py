@@ -1,6 +1,7 @@
 """The paths that large nets take: forced on small nets and compared with elimination, and against closed forms."""
 
 import math
+from functools import partial
 
 import numpy as np
 import pytest
@@ -13,9 +14,11 @@ from mrspn.kernels.assembly import assemble_kernel
 from mrspn.kernels.banded import BandedSystem
 from mrspn.kernels.operators import Kernels
 from mrspn.model.net import definition_of
-from mrspn.numerics import stationary, uniformized
+from mrspn.numerics import stationary, strips, uniformized
+from mrspn.numerics.rates import Rates
 from mrspn.solvers.long_run import steady
 from mrspn.solvers.transient import uniformization
+from mrspn.statespace import numbering, reachability
 from mrspn.statespace.periods import build_process
 from mrspn.statespace.reachability import explore
 from mrspn.statespace.reduced import reduce
@@ -45,6 +48,24 @@ def assert_iteration_agrees(net):
 @pytest.mark.parametrize("seed", range(3))
 def test_iteration_agrees_with_elimination_on_random_nets(seed, family):
     assert_iteration_agrees(mrspn.Net(**random_net(seed, family)))
+
+
+@pytest.mark.parametrize("family", ["markov", "lattice", "smooth"])
+@pytest.mark.parametrize("seed", range(4))
+def test_sorted_levels_and_strips_change_no_value(seed, family, monkeypatch):
+    net, times = mrspn.Net(**random_net(seed, family)), [0.7, 2.5]
+    plain = mrspn.solve(net, times)
+    monkeypatch.setattr(reachability, "_kept", {})
+    monkeypatch.setattr(numbering, "_WIDE", 1)
+    monkeypatch.setattr(strips, "_LEAST_FILL", 0)
+    monkeypatch.setattr(Rates, "is_worth_compiling", lambda *_: True)
+    monkeypatch.setattr(stationary, "_suits_sweeps", lambda *_: True)
+    monkeypatch.setattr(uniformization, "_squaring_seconds", lambda problem: np.inf)
+    assert_iteration_agrees(net)
+    found = mrspn.solve(net, times)
+    for name in net.measures:
+        one, other = plain[name], found[name]
+        assert one.values is None or (abs(one.values - other.values) <= one.errors + other.errors).all(), name
 
 
 @pytest.mark.parametrize(
@@ -112,7 +133,9 @@ def test_a_large_net_with_a_clock(resets):
 @pytest.mark.parametrize(("stations", "jobs"), [(20, 3), (12, 4), (6, 8)])
 def test_overshooting_sweeps_on_a_one_way_ring(stations, jobs, monkeypatch):
     """They diverge here, in some cases towards a steady shape. Mean value analysis gives the exact answer."""
-    monkeypatch.setattr(stationary, "_methods", lambda chain: [(stationary._sweeps(chain, w), 50) for w in (1.3, 1)])
+    monkeypatch.setattr(
+        stationary, "_methods", lambda chain: [(partial(chain.swept, relaxation=w), 50) for w in (1.3, 1)]
+    )
     rates = 1 + np.arange(stations) % 5 / 4
     moves = {f"t{k}": {"in": f"s{k}", "out": f"s{(k + 1) % stations}", "rate": rates[k]} for k in range(stations)}
     places = {f"s{k}": jobs * (k == 0) for k in range(stations)}
@@ -131,7 +154,7 @@ def test_a_long_queue_meets_the_tolerance():
 
 def test_uniformization_behind_a_front_keeps_small_values(monkeypatch):
     """An M/M/∞ queue that starts empty holds a Poisson number."""
-    monkeypatch.setattr(uniformized, "_WORTH_COMPILING", 0)
+    monkeypatch.setattr(Rates, "is_worth_compiling", lambda *_: True)
     monkeypatch.setattr(uniformized, "_STRIDE", 2)
     monkeypatch.setattr(uniformization, "_stepping_seconds", lambda problem: 1.0)
     monkeypatch.setattr(uniformization, "_squaring_seconds", lambda problem: np.inf)
