@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from scipy.special import gammainc, gammaincc
+from scipy.special import gammainc, gammaincc, gammainccinv
 
 from mrspn.numerics.arrays import Array
 
@@ -18,6 +18,11 @@ def terms_needed(mean: float, tail: float) -> int:
         middle = (low + high) // 2
         low, high = (low, middle) if gammainc(middle, mean) <= tail else (middle, high)
     return high
+
+
+def mean_needed(count: int, tail: float) -> float:
+    """The smallest mean with Pr(N <= count) <= tail."""
+    return float(gammainccinv(count + 1, tail))
 
 
 def weights(means: Array, last: int) -> Array:

@@ -9,6 +9,7 @@ import numpy as np
 from mrspn.numerics.arrays import Array, Sparse
 from mrspn.numerics.rates import Rates
 
+_LEAST_STATES = 20_000
 _STRIDE = 1024  # the front moves by whole blocks of states
 
 
@@ -19,12 +20,17 @@ class Uniformized:
         self._stays = self._form.padded(speed - outflow)
         self._now, self._spare = self._form.padded(0.0), self._form.padded(0.0)
         self._size = self._front = self._reach = len(outflow)  # one jump from behind the front ends before `_reach`
-        self._has_front = self._size > 20 * _STRIDE and rates.is_worth_compiling(jumps)
+        self._has_front = self._size > _LEAST_STATES and rates.is_worth_compiling(jumps)
 
     @property
     def chances(self) -> Array:
         """Valid until the next jump."""
         return self._now[self._form.states]
+
+    @property
+    def previous(self) -> Array:
+        """The chances before the last jump."""
+        return self._spare[self._form.states]
 
     def restart(self, chances: Array) -> None:
         self.chances[:] = chances

@@ -83,6 +83,7 @@ def test_what_a_front_drops_is_counted(least_fill, monkeypatch):
     monkeypatch.setattr(strips, "_LEAST_FILL", least_fill)
     monkeypatch.setattr(rates.Rates, "is_worth_compiling", lambda *_: True)
     monkeypatch.setattr(uniformized, "_STRIDE", 4)
+    monkeypatch.setattr(uniformized, "_LEAST_STATES", 0)
     queues = [sparse.diags_array([up, 1.0], offsets=[1, -1], shape=(n, n)) for up, n in ((1.0, 10), (0.5, 41))]
     matrix = sparse.kronsum(*queues, format="csr")
     outflow, start = matrix.sum(axis=1), np.eye(410)[0]

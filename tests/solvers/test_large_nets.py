@@ -17,7 +17,7 @@ from mrspn.model.net import definition_of
 from mrspn.numerics import stationary, strips, uniformized
 from mrspn.numerics.rates import Rates
 from mrspn.solvers.long_run import steady
-from mrspn.solvers.transient import uniformization
+from mrspn.solvers.transient import jumping, uniformization
 from mrspn.statespace import numbering, reachability
 from mrspn.statespace.periods import build_process
 from mrspn.statespace.reachability import explore
@@ -156,7 +156,8 @@ def test_uniformization_behind_a_front_keeps_small_values(monkeypatch):
     """An M/M/∞ queue that starts empty holds a Poisson number."""
     monkeypatch.setattr(Rates, "is_worth_compiling", lambda *_: True)
     monkeypatch.setattr(uniformized, "_STRIDE", 2)
-    monkeypatch.setattr(uniformization, "_stepping_seconds", lambda problem: 1.0)
+    monkeypatch.setattr(uniformized, "_LEAST_STATES", 0)
+    monkeypatch.setattr(jumping, "seconds", lambda problem: 1.0)
     monkeypatch.setattr(uniformization, "_squaring_seconds", lambda problem: np.inf)
     arrive, serve = {"out": "n", "inhibit": {"n": 80}, "rate": 3}, {"in": "n", "rate": 1, "servers": "infinite"}
     net = mrspn.Net(places={"n": 0}, transitions={"in": arrive, "out": serve}, measures={"mean": "n", "far": "n == 24"})

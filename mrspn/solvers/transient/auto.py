@@ -14,7 +14,7 @@ from mrspn.errors import UnsupportedError
 from mrspn.numerics.arrays import Array
 from mrspn.solvers.interface import Estimate, Problem, keep_better
 from mrspn.solvers.registry import method_named
-from mrspn.solvers.transient import collocation, euler, steps, uniformization
+from mrspn.solvers.transient import collocation, euler, jumping, steps, uniformization
 from mrspn.solvers.transient.horizon import split_by_reach
 
 _CHEAP_SECONDS = 1.5
@@ -40,6 +40,8 @@ def _choose(problem: Problem) -> Estimate:
 
     # First what is cheap. Stepping may cost more if it then reaches all times, and need not start again later.
     cheap = 3 * _CHEAP_SECONDS if choice.is_affordable(stepping, 3 * _CHEAP_SECONDS) else _CHEAP_SECONDS
+    if stepping is uniformization and not choice.is_affordable(stepping, max(cheap, inverting)):
+        choice.attempt(jumping, choice.open(0), effort=inverting / 4)  # a chain that settles soon reaches any time
     choice.attempt(stepping, choice.affordable(stepping, max(cheap, inverting)))
     if inverting < effort or not choice.is_affordable(stepping, inverting):
         short_series = max(2 * _CHEAP_SECONDS, 8 * inverting, 4 * min(collocating, effort / 2))
