@@ -60,7 +60,7 @@ class LevelTransform(DelayedTransform):
         corners = np.add.outer(self._offsets, sums).ravel()
         return distinct(corners[corners <= horizon])
 
-    def _surviving_ripple(self, times: Array, frequency: float) -> Array:
+    def surviving_ripple(self, times: Array, frequency: float) -> Array:
         """Measured around each time, at the frequencies at which the delays come round in step."""
         widths, left = times / 7, np.zeros(len(times))
         for probe in np.unique(self._ripple_frequencies(frequency))[:_RIPPLES_PROBED]:

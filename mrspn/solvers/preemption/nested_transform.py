@@ -10,7 +10,7 @@ from mrspn.distributions.race import Race
 from mrspn.errors import UnsupportedError
 from mrspn.kernels.spells.discounted import Discounts
 from mrspn.kernels.spells.nested import NestedKernel
-from mrspn.kernels.transform import RenewalTransform
+from mrspn.kernels.transform import ProcessTransform, RenewalTransform
 from mrspn.numerics import panels
 from mrspn.numerics.arrays import EPS, Array, chunks
 from mrspn.numerics.elimination import fundamental
@@ -28,7 +28,7 @@ _FINEST = 1024
 _STAGES = 4
 
 
-class DelayedTransform(RenewalTransform, CorneredTransform):
+class DelayedTransform(ProcessTransform, CorneredTransform):
     """A transform that is found in another way, but has the corners and ripples of a process with the `delays`."""
 
     variants = 1  # the columns come once for each variant of an inner inversion
@@ -114,7 +114,7 @@ class NestedTransform(DelayedTransform):
         integration = np.where(self.rewards.cumulative, 1 / s[:, None], 1)
         return values * integration, noise * np.abs(integration)
 
-    def _surviving_ripple(self, times: Array, frequency: float) -> Array:
+    def surviving_ripple(self, times: Array, frequency: float) -> Array:
         """As for an ordinary process, from the largest modulus that each entry of the kernel has above `frequency`."""
         if self._probe is None:
             longest = max(float(law.quantile(np.array([1e-6]), upper=True)[0]) for law in self._nested.delays())

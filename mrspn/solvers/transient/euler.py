@@ -1,6 +1,6 @@
 """Inversion by a Fourier series with Euler summation. It stays in Re s > 0, where every transform exists."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 
@@ -36,7 +36,7 @@ def transform_of(problem: Problem) -> Iterator[RenewalTransform]:
 def transient(problem: Problem) -> Estimate:
     with transform_of(problem) as transform:
         # A time on a jump would use up any effort, for nothing.
-        return invert(transform, replace(problem, effort=problem.effort / 4), transform.is_scattered)
+        return invert(transform, replace(problem, effort=problem.effort / 4))
 
 
 def time_groups(times: Array) -> list[Array]:
@@ -49,7 +49,7 @@ def time_groups(times: Array) -> list[Array]:
     return groups
 
 
-def invert(transform: Transform, problem: Problem, is_scattered: Callable[[float], bool] | None = None) -> Estimate:
+def invert(transform: Transform, problem: Problem) -> Estimate:
     """Double the terms for each group of times until it meets the tolerance, stops gaining, or has had its share."""
     best, groups, effort = problem.unknown("euler"), time_groups(problem.times), problem.effort
     per_time = 4e-8 if transform.digits is None else 6e-5
@@ -61,7 +61,7 @@ def invert(transform: Transform, problem: Problem, is_scattered: Callable[[float
             report("inverting the transform", number, len(groups))
             open_problem = problem.at(rows)
             values, truncation, floor = series.evaluate(open_problem.times, terms)
-            if is_scattered and is_scattered(series.frequency(terms)):
+            if transform.is_scattered(series.frequency(terms)):
                 truncation *= _SCATTER_MARGIN
             else:
                 truncation += transform.hidden_ripple(open_problem.times, series.frequency(terms))
