@@ -1,13 +1,12 @@
 """What is measured: each case is one process, a way to find its true error, and a target."""
 
-import json
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import references
-from references import first_station_busy, lognormal_service, queue_length, uniform_service
+from references import KANBAN, first_station_busy, lognormal_service, queue_length, uniform_service
 
 Check = Callable[[Any], float]  # from the output, read as JSON, to the true error
 FIRINGS = 1e8
@@ -81,18 +80,8 @@ def _fixed_queue(output: Any) -> float:
     return max(abs(value(output, "length", t) - exact) for t, exact in references.curve("md1k-10000", "length"))
 
 
-def _steady_balance(output: Any) -> float:
-    """With no exact value at hand: what enters the line must leave it. That bounds the error from below."""
-    return abs(value(output, "parts") - value(output, "left")) / 2
-
-
-def _transient_balance(output: Any) -> float:
-    """Likewise, cell 1 holds what has entered it and not left."""
-    held = (
-        (t * (value(output, "parts", t) - value(output, "left", t)), value(output, "in_cell1", t))
-        for t in output["times"]
-    )
-    return max(abs(one - other) for one, other in held)
+def _cell1(times: list[float], exact: list[float]) -> Check:
+    return lambda output: max(abs(value(output, "in_cell1", t) - own) for t, own in zip(times, exact, strict=True))
 
 
 def _sweep(output: Any) -> float:
@@ -101,17 +90,6 @@ def _sweep(output: Any) -> float:
         output["rows"][-1]["measures"]["availability"]["steady"]["value"]
         - references.recorded("parallel", "availability")
     )
-
-
-def _with_throughput(transition: str) -> list[str]:
-    return [
-        "--measure",
-        "in_cell1",
-        "--measure",
-        "parts",
-        "--measure",
-        f"left={json.dumps({'throughput': transition})}",
-    ]
 
 
 _PARALLEL = mrspn("solve nets/parallel.yaml"), recorded("parallel", "availability"), (Limit(2.5, IMPORT),)
@@ -135,21 +113,21 @@ CASES = [
     Case(_STORM_TRANSIENT, storm("5 10")),
     Case(
         "Kanban N = 5, t = 10 and steady",
-        mrspn("solve nets/kanban.yaml --set N=5 --times 10") + _with_throughput("fork"),
-        _transient_balance,
+        mrspn("solve nets/kanban.yaml --set N=5 --times 10"),
+        _cell1([10], [KANBAN["N = 5, t = 10"]]),
         (Limit(0.25, _STORM_TRANSIENT),),
     ),
     Case(
         "Kanban N = 6, steady",
-        mrspn("solve nets/kanban.yaml --set N=6") + _with_throughput("leave"),
-        _steady_balance,
+        mrspn("solve nets/kanban.yaml --set N=6"),
+        steady("in_cell1", KANBAN["N = 6, steady"]),
         (Limit(8000, quantity="memory"),),
     ),
     kanban("paced Kanban N = 4, steady", "kanban_paced", 4, Limit(2.8, U)),
     Case(
         "paced Kanban N = 3, 50 points",
-        mrspn("solve nets/kanban_paced.yaml --set N=3 --times 0.2:10:0.2") + _with_throughput("fork"),
-        _transient_balance,
+        mrspn("solve nets/kanban_paced.yaml --set N=3 --times 0.2:10:0.2"),
+        _cell1([unit + 0.6 for unit in range(10)], KANBAN["paced, N = 3"]),
         (Limit(2, U),),
     ),
     Case(
@@ -190,6 +168,7 @@ GROWTH = [
         ("markings: triangle, 100,000", "benchmarks/nets/triangle.yaml --set N={}", 446, 1413),
         ("markings: dispatcher, 210,000", "benchmarks/nets/dispatch.yaml --set N={}", 30, 55),
         ("horizon: Kanban N = 3, t = 100", "nets/kanban.yaml --times {}", 100, 1000),
+        ("horizon: Kanban N = 3, t = 10,000", "nets/kanban.yaml --times {}", 10_000, 100_000),
         ("horizon: M/D/1/100, t = 100", "nets/md1k.yaml --set K=100 --times {}", 100, 1000),
         ("grid: parallel.yaml, 5,000 points", "nets/parallel.yaml --times 0:50:{}", 0.01, 0.001),
         ("grid: M/U/1/200, 200 points", "nets/mu1k.yaml --set K=200 --times 0:100:{}", 0.5, 0.05),

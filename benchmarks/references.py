@@ -9,6 +9,7 @@ from scipy.special import binom
 
 Transform = Callable[[np.ndarray], np.ndarray]
 _RECORDED = json.loads((Path(__file__).parents[1] / "tests" / "reference_values.json").read_text())
+KANBAN = json.loads(Path(__file__).with_name("kanban_reference.json").read_text())  # parts in cell 1
 
 
 def recorded(case: str, measure: str) -> float:
