@@ -1,7 +1,7 @@
 """Kanban values that nobody has published, found without the package: `python benchmarks/kanban_reference.py`.
 
-It takes about six minutes, and rewrites kanban_reference.json. A marking is a triple: cell 1, cells 2 and 3, which always
-hold equally many cards, and cell 4. The generator is a sum of Kronecker products and is never formed.
+It takes about six minutes, and rewrites kanban_reference.json. A marking is a triple: cell 1, cells 2 and 3, which
+always hold equally many cards, and cell 4. The generator is a sum of Kronecker products and is never formed.
 """
 
 import json

@@ -30,11 +30,12 @@ def _mark_returning(starts: Array, targets: Array, marked: Array, backwards: boo
     left = 0
     for count in range(len(marked)):
         node = len(marked) - 1 - count if backwards else count
-        arc = starts[node]
-        while not marked[node] and arc < starts[node + 1]:
-            marked[node] = marked[targets[arc]]
-            arc += 1
-        left += not marked[node]
+        if not marked[node]:
+            returns = False
+            for arc in range(np.uint64(starts[node]), np.uint64(starts[node + 1])):
+                returns |= marked[np.uint64(targets[arc])]
+            marked[node] = returns
+            left += not returns
     return left
 
 

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from mrspn.model.measures import Measure
+from mrspn.numerics.arrays import chunks
 from mrspn.statespace.nested import NestedProcess, background_of
 from mrspn.statespace.process import Process
 from mrspn.statespace.reduced import ReducedGraph
@@ -13,7 +14,9 @@ from mrspn.statespace.reduced import ReducedGraph
 def dead_transitions(graph: ReducedGraph, process: Process | NestedProcess | None) -> list[str]:
     """Those that no marking lets fire, and those that always lose their race."""
     fires = np.zeros(len(graph.net.transitions), dtype=bool)
-    fires[graph.full.fired] = True
+    for part in chunks(len(graph.full.fired), 1, 100_000):
+        if not fires.all():
+            fires[graph.full.fired[part]] = True
     if process is not None:
         endings = background_of(process).endings
         winners = {t for _, ending in endings for t, share in ending.shares.items() if share.any()}

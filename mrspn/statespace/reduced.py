@@ -51,7 +51,8 @@ class ReducedGraph:
     def impulses(self, amounts: Mapping[int, Expression]) -> Impulses:
         full, size = self.full, len(self.full.markings)
         arcs_of = {t: np.flatnonzero(full.fired == t) for t in amounts}
-        earned = {t: amounts[t].checked(full.markings.take(full.source_of(arcs))) for t, arcs in arcs_of.items()}
+        sources = {t: full.source_of(arcs) for t, arcs in arcs_of.items()}
+        earned = {t: amount.checked(full.markings.take(sources[t])) for t, amount in amounts.items()}
         initial = 0.0
         if self.paths is not None and any(self.net.transitions[t].timing == "immediate" for t in amounts):
             per_arc = np.zeros(len(full.targets))
@@ -62,9 +63,11 @@ class ReducedGraph:
             timed = [t for t, transition in enumerate(self.net.transitions) if transition.timing != "immediate"]
             arcs_of = {t: np.flatnonzero((full.fired == t) & (per_arc != 0)) for t in timed}
             earned, initial = {t: per_arc[arcs] for t, arcs in arcs_of.items()}, float(ahead[0])
+            sources = {t: full.source_of(arcs) for t, arcs in arcs_of.items()}
         rates, general = np.zeros(len(self.markings)), {}
         for t, arcs in arcs_of.items():
-            by_marking = np.bincount(full.source_of(arcs), self.full_values[arcs] * earned[t], size)[self.tangible]
+            by_marking = np.bincount(sources[t], self.full_values[arcs] * earned[t], size)
+            by_marking = by_marking if self.paths is None else by_marking[self.tangible]
             if self.net.transitions[t].timing == "general":
                 general[t] = by_marking
             else:
