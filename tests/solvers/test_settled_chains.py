@@ -77,6 +77,16 @@ def test_a_slow_change_is_not_taken_for_rest(slow, jumps):
     assert (result["worn"].errors < 1e-6 * result["worn"].values + 1e-28).all()
 
 
+@pytest.mark.parametrize("base", [0, 1])
+def test_a_profit_near_zero_keeps_its_tolerance(base, jumps):
+    """The first settled state is good to a share of the gains, which is too much for their difference."""
+    start = {"out": "on", "inhibit": "on", "rate": 0.3}
+    net = flipping([0.05, 0.05], [0.05, 0.05], {"on": 0}, {"start": start}, profit=f"5000 * (d0 - d1) + {base}")
+    result = mrspn.solve(net, [3000], method="uniformization")
+    assert result.converged
+    assert_matches(result["profit"], [base])
+
+
 def test_auto_finds_that_a_large_chain_settles(jumps):
     failures, repairs = np.linspace(0.01, 0.02, 12), np.linspace(1, 2, 12)
     net = flipping([f"{rate} * (1 + 0 * d0)" for rate in failures], repairs.tolist(), both="d0 and d11")
@@ -86,7 +96,8 @@ def test_auto_finds_that_a_large_chain_settles(jumps):
 
 
 def test_a_chain_that_does_not_settle_is_refused_in_time(jumps, monkeypatch):
-    monkeypatch.setattr(uniformization.jumping, "_seconds_per_jump", lambda problem: 1.0)
+    monkeypatch.setattr(uniformization.jumping, "_TRIAL_JUMPS", 200)
+    monkeypatch.setattr(uniformization, "_MAX_SECONDS", 100)
     with pytest.raises(UnsupportedError, match=r"would take 1.0e\+09 steps"):
         mrspn.solve(flipping([1, 1e-8], [1, 1e-8], worn="d1"), [1e9], method="uniformization")
     assert len(jumps) <= 200

@@ -41,7 +41,8 @@ def _choose(problem: Problem) -> Estimate:
     # First what is cheap. Stepping may cost more if it then reaches all times, and need not start again later.
     cheap = 3 * _CHEAP_SECONDS if choice.is_affordable(stepping, 3 * _CHEAP_SECONDS) else _CHEAP_SECONDS
     if stepping is uniformization and not choice.is_affordable(stepping, max(cheap, inverting)):
-        choice.attempt(jumping, choice.open(0), effort=inverting / 4)  # a chain that settles soon reaches any time
+        # A chain that settles soon reaches any time.
+        choice.attempt(jumping, choice.open(0), effort=min(inverting / 4, jumping.trial_seconds(problem)))
     choice.attempt(stepping, choice.affordable(stepping, max(cheap, inverting)))
     if inverting < effort or not choice.is_affordable(stepping, inverting):
         short_series = max(2 * _CHEAP_SECONDS, 8 * inverting, 4 * min(collocating, effort / 2))

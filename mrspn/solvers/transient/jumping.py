@@ -16,6 +16,8 @@ from mrspn.solvers.transient.windows import read_window
 
 METHOD = "uniformization"
 _JUMPS_PER_WINDOW = 4000
+_NUMBERS_PER_WINDOW = 20_000_000  # in its series
+_TRIAL_JUMPS = 20_000
 
 
 def expected_jumps(problem: Problem) -> float:
@@ -27,8 +29,15 @@ def seconds(problem: Problem) -> float:
     return (1.2 * expected_jumps(problem) + 30) * _seconds_per_jump(problem)
 
 
+def trial_seconds(problem: Problem) -> float:
+    """How long it is worth waiting for a chain to settle, if the last time is out of reach."""
+    return _TRIAL_JUMPS * _seconds_per_jump(problem)
+
+
 def _seconds_per_jump(problem: Problem) -> float:
-    return 1e-5 + 1.5e-9 * (problem.process.exits.nnz + problem.process.size * (2 + problem.rewards.columns))
+    rates = problem.rewards.rates
+    entries = rates.size if isinstance(rates, np.ndarray) else 4 * rates.nnz
+    return 1e-5 + 1.5e-9 * (problem.process.exits.nnz + 2 * problem.process.size + entries)
 
 
 def transient(problem: Problem) -> Estimate:
@@ -40,7 +49,7 @@ def transient(problem: Problem) -> Estimate:
         return problem.unknown(METHOD)
     is_costly = seconds(problem) > 0.5 and expected_jumps(problem) < 1000  # later the tail is a small part of the sum
     for tail in (problem.tol * 1e-3, NEGLIGIBLE)[not is_costly :]:
-        estimate, truncation = _Stepper(problem, tail).run(problem.effort / _seconds_per_jump(problem))
+        estimate, truncation = _Stepper(problem, tail).run()
         if not (2 * truncation > problem.wanted(estimate.values)).any():
             break
     return estimate
@@ -54,7 +63,8 @@ class _Stepper:
         fastest = float(process.outflow.max())
         slowest = float(process.outflow.min(where=process.outflow > 0, initial=fastest))
         self._speed = speed = max(fastest, 1.1 * slowest, 1e-3 / horizon)  # with no self-loops P could be periodic
-        self._windows = math.ceil(speed * horizon / _JUMPS_PER_WINDOW)
+        per_window = min(_JUMPS_PER_WINDOW, max(50, _NUMBERS_PER_WINDOW / rewards.columns))
+        self._windows = math.ceil(speed * horizon / per_window)
         self._length, self._tail = horizon / self._windows, tail / self._windows
         is_signed = bool(rewards.rates.min() < 0)
         stack = sparse.hstack if sparse.issparse(rewards.rates) else np.hstack
@@ -65,51 +75,71 @@ class _Stepper:
         self._total = self._windows * self._last
         self._chain = Uniformized(process.moves, process.outflow, speed, self._total)
         self._watch = Watch(process, self._rates, speed, problem.tol / 100 / self._total, 4 * tail / self._total)
-        self._state, self._lost = process.initial, self._windows * self._weights[-1]
+        self._most_jumps = problem.effort / _seconds_per_jump(problem)
+        self._window_of = np.minimum(problem.times // self._length, self._windows - 1.0)
 
-    def run(self, most_jumps: float) -> tuple[Estimate, Array]:
-        """The values, as far as so many jumps reach, and the part of their errors that is due to lost probability."""
-        times, rewards, speed, cumulative = self._problem.times, self._problem.rewards, self._speed, self._cumulative
-        window_of = np.minimum(times // self._length, self._windows - 1.0)
-        readings, earned = np.full((len(times), len(cumulative)), np.nan), np.zeros(len(cumulative))
-        drift, stray = np.zeros((2, len(times), 1))
+        # At the start of the present window; the probability lost is brought up to date at every jump.
+        self._state, self._earned, self._lost = process.initial, np.zeros(len(self._cumulative)), 0.0
+        # For each time: the columns, the probability lost, and the relative error of extrapolating.
+        self._readings = np.full((len(problem.times), len(self._cumulative)), np.nan)
+        self._losses, self._drifts = np.zeros((2, len(problem.times), 1))
+
+    def run(self) -> tuple[Estimate, Array]:
+        """The values, and the part of their errors that is due to lost probability."""
         for window in range(self._windows):
-            offsets = (times - window * self._length).clip(min=0)
-            series, settled = self._follow(window, most_jumps - window * self._last)
-            if settled:
-                rows = np.flatnonzero(window_of >= window)
-                readings[rows] = earned + settled.read(series, speed, offsets[rows], cumulative, self._tail)
-                drift[rows, 0], stray[rows, 0] = np.outer([settled.drift, settled.stray], speed * offsets[rows])
-                self._lost += 2 * self._tail
-            if len(series) <= self._last:
+            if not self._follow(window):
                 break
-            rows = np.flatnonzero(window_of == window)
-            read = earned + read_window(np.array(series), speed, np.append(offsets[rows], self._length), cumulative)
-            readings[rows], earned = read[:-1], read[-1] * cumulative
-        truncation = 2 * (self._lost + stray) * rewards.scale(times)
-        relative = 2 * drift + 4 * EPS * (speed * times[:, None] + 20 + math.sqrt(self._problem.process.size))
-        errors = truncation + relative * readings[:, -rewards.columns :]
-        estimate = Estimate(readings[:, : rewards.columns], np.where(np.isnan(errors), np.inf, errors), METHOD)
-        return estimate, truncation
+        errors = self._errors(self._losses, self._drifts)
+        estimate = Estimate(self._values, np.where(np.isnan(errors), np.inf, errors), METHOD)
+        return estimate, 2 * self._losses * self._problem.rewards.scale(self._problem.times)
 
-    def _follow(self, window: int, most_jumps: float) -> tuple[list[Array], Settled | None]:
-        """The series of one window. It is cut short if the chain settles, or if the jumps run out."""
+    @property
+    def _values(self) -> Array:
+        return self._readings[:, : self._problem.rewards.columns]
+
+    def _errors(self, losses: Array | float, drifts: Array | float) -> Array:
+        times, rewards = self._problem.times, self._problem.rewards
+        rounding = 4 * EPS * (self._speed * times[:, None] + 20 + math.sqrt(len(self._state)))
+        return 2 * losses * rewards.scale(times) + (drifts + rounding) * self._readings[:, -rewards.columns :]
+
+    def _offsets(self, window: int, rows: Array) -> Array:
+        return (self._problem.times[rows] - window * self._length).clip(min=0)
+
+    def _follow(self, window: int) -> bool:
+        """Read the times in one window. False if there is no need to go on, or if the jumps have run out."""
         chain, weights, done = self._chain, self._weights, window * self._last
         so_far, to_come = np.cumsum(weights), np.cumsum(weights[::-1])[::-1]
         chain.restart(self._state)
-        self._state = np.zeros(len(self._state))
-        series: list[Array] = []
-        for n in range(int(min(self._last, most_jumps)) + 1):
+        state, series = np.zeros(len(self._state)), [chain.earning(self._rates)]
+        for n in range(self._last + 1):
+            if done + n > self._most_jumps:
+                return False
             report(METHOD, done + n, self._total)
             if n:
                 dropped = chain.jump(self._tail / (self._last * to_come[n]))
                 self._lost += to_come[n] * dropped
                 # Later in a window the front drops too much for times beyond it.
-                if to_come[n] > 0.5 and (settled := self._watch.look(done + n, chain.previous, chain.chances, dropped)):
-                    self._lost *= 2
-                    return series[:-1], settled
-            series.append(chain.earning(self._rates))
+                settled = to_come[n] > 0.5 and self._watch.look(done + n, chain.previous, chain.chances, dropped)
+                if settled and self._extrapolate(window, series[:-1], settled):
+                    return False
+                series.append(chain.earning(self._rates))
             if window + 1 < self._windows and so_far[n] > self._tail:
-                self._state += weights[n] * chain.chances
-        self._lost += self._tail * (window + 1 < self._windows)
-        return series, None
+                state += weights[n] * chain.chances
+        self._lost += weights[-1]
+        rows = np.flatnonzero(self._window_of == window)
+        offsets = np.append(self._offsets(window, rows), self._length)
+        read = self._earned + read_window(np.array(series), self._speed, offsets, self._cumulative)
+        self._readings[rows], self._losses[rows], self._drifts[rows] = read[:-1], self._lost, 0.0
+        self._state, self._earned, self._lost = state, read[-1] * self._cumulative, self._lost + self._tail
+        return True
+
+    def _extrapolate(self, window: int, series: list[Array], settled: Settled) -> bool:
+        """Read all the times that are left. False if some miss their target, and more jumps would mend that."""
+        rows = np.flatnonzero(self._window_of >= window)
+        offsets = self._offsets(window, rows)
+        self._readings[rows] = self._earned + settled.read(series, self._speed, offsets, self._cumulative, self._tail)
+        self._losses[rows, 0] = 2 * (self._lost + self._tail) + settled.stray * self._speed * offsets
+        self._drifts[rows, 0] = np.expm1(settled.drift * self._speed * offsets)
+        targets = np.array([self._problem.allowed(self._values), 2 * self._problem.wanted(self._values)])
+        would_gain = (self._errors(self._losses, self._drifts) > targets) & (self._errors(0.0, 0.0) < targets)
+        return not would_gain[:, (self._window_of + 1) * self._last <= self._most_jumps].any()

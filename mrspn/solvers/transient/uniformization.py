@@ -36,7 +36,7 @@ def transient(problem: Problem) -> Estimate:
     is_endless = seconds(problem) > _MAX_SECONDS
     if not is_endless and _squaring_seconds(problem) < jumping.seconds(problem):
         return _by_squaring(problem)
-    estimate = jumping.transient(replace(problem, effort=10 * problem.effort if is_endless else np.inf))
+    estimate = jumping.transient(replace(problem, effort=jumping.trial_seconds(problem) if is_endless else np.inf))
     if np.isinf(estimate.errors).any():
         raise UnsupportedError(f"it would take {expected_jumps(problem):.1e} steps; use euler")
     return estimate
