@@ -97,6 +97,12 @@ def test_rare_events_in_a_large_net_keep_six_digits():
         assert result[name].steady_error < 1e-6 * exact
 
 
+def test_a_profit_that_is_a_small_part_of_the_turnover():
+    result = machines(13, 0.25, profit="2000 * (d0 - d1) + d2")
+    assert result.converged
+    assert_matches(result["profit"], steady=0.2)
+
+
 def test_large_closed_classes_are_weighed_by_a_rare_choice():
     """Twelve parts flip. Once, while the first is down, one of two failure rates sets in for good."""
     transitions = {f"mend{k}": {"in": f"d{k}", "rate": 1} for k in range(12)}

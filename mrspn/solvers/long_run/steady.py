@@ -14,7 +14,7 @@ from mrspn.errors import InputError
 from mrspn.numerics.arrays import EPS, Array, dense
 from mrspn.numerics.elimination import TooMuchFill
 from mrspn.numerics.graphs import closed_classes, is_narrow
-from mrspn.solvers.interface import Estimate
+from mrspn.solvers.interface import SMALLEST_TOLERANCE, Estimate, allowed_error, keep_better
 from mrspn.solvers.long_run import large_chains
 from mrspn.solvers.long_run.embedded import EmbeddedChain, Visits
 from mrspn.solvers.long_run.large_chains import Wanted
@@ -35,7 +35,15 @@ class _Earnings:
 def steady(process: Process, rewards: Rewards, is_total: Array, tol: float) -> Estimate:
     """Each column's long-run rate or, where `is_total`, its total for all time."""
     with np.errstate(invalid="ignore"):  # an infinite error times a reward of 0
-        found = _LongRun(process, rewards, is_total, tol).estimate()
+        run = _LongRun(process, rewards, is_total, tol)
+        found = run.estimate()
+        # Iteration aims at the gains and the losses. A profit that is a small part of them needs more of their digits.
+        shares = np.maximum(1, np.abs(found.values)) / np.maximum(1, run.sizes)
+        misses = np.isfinite(found.errors) & (found.errors > allowed_error(found.values, tol))
+        if run.has_iterated and (share := shares.min(where=misses, initial=1)) < 0.5:
+            run.tol = max(tol * share, SMALLEST_TOLERANCE)
+            closer = run.estimate()
+            keep_better(found, slice(None), closer.values, closer.errors)
     return Estimate(found.values, np.nan_to_num(found.errors, nan=np.inf, posinf=np.inf), METHOD)
 
 
@@ -54,6 +62,7 @@ class _LongRun:
         in_classes = [self.recurrent[None, period.states] * 1.0 for period, _ in process.endings]
         self.goes_on = self.magnitudes.earned(self.recurrent[None] * 1.0, in_classes)[0] > 0
         self.is_rate, self.is_finite = self.goes_on & ~is_total, is_total & ~self.goes_on
+        self.sizes, self.has_iterated = np.zeros(rewards.columns), False  # of the last estimate; see _Earnings
 
     def estimate(self) -> Estimate:
         values, errors = np.zeros((2, self.rewards.columns))
@@ -62,13 +71,14 @@ class _LongRun:
         if weighs_classes or self.is_finite.any():
             before = self._before_classes(within if weighs_classes else None)
             total = self._earned(before)
-            values, errors = np.where(self.is_finite, [total.values, total.errors], 0)
+            values, errors, self.sizes = np.where(self.is_finite, [total.values, total.errors, total.sizes], 0)
         if within is not None:
             rate = self._earned(self._weighted(within, before) if weighs_classes else within)
             has_sign = (np.abs(rate.values) > rate.errors) | (np.abs(rate.values) >= rate.sizes * (1 - 1e-9))
             cases = [self.is_rate, self.goes_on & has_sign, self.goes_on]
             values = np.select(cases, [rate.values, np.copysign(np.inf, rate.values), np.nan], values)
             errors = np.select(cases, [rate.errors, 0.0, np.inf], errors)
+            self.sizes = np.where(self.is_rate, rate.sizes, self.sizes)
         return Estimate(values, errors, METHOD)
 
     def _within_classes(self) -> Visits:
@@ -96,7 +106,7 @@ class _LongRun:
     def _large_class(self, inside: Array) -> Visits:
         wanted = Wanted(lambda stay, fired: self.magnitudes.earned(stay, fired)[:, self.is_rate], self.tol)
         visits, is_enough = large_chains.balanced(self.chain, inside, wanted)
-        members = inside & self.process.is_entry
+        members, self.has_iterated = inside & self.process.is_entry, True
         return (
             visits
             if is_enough
@@ -124,6 +134,7 @@ class _LongRun:
             return np.hstack([totals, rates[:, self.is_rate]])
 
         visits, is_enough = large_chains.until_absorbed(self.chain, ~self.recurrent, Wanted(sums, self.tol))
+        self.has_iterated = True
         return visits if is_enough else self._or_else(visits, lambda work: self.chain.until_absorbed(members, work))
 
     def _or_else(self, iterated: Visits, eliminate: Callable[[float], Visits]) -> Visits:
