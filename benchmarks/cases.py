@@ -67,7 +67,7 @@ def kanban(name: str, net: str, cards: int, *limits: Limit, quick: bool = False)
 
 def queue(name: str, net: str, size: int, check: Check, share: float) -> Case:
     command = mrspn(f"solve {net}.yaml --set K={size} --times 0:100:0.5")
-    return Case(name, command, check, (Limit(share, U),), quick=True)
+    return Case(name, command, check, (Limit(share, U),), quick=True, repeats=2)
 
 
 def network(name: str, net: str, demands: list[float], jobs: int) -> Case:
@@ -135,7 +135,8 @@ CASES = [
         mrspn("solve nets/md1k.yaml --set K=10000"),
         steady("length", 4.95),
         (Limit(1 / 3, U),),
-        True,
+        quick=True,
+        repeats=2,
     ),
     queue("M/D/1/1000, 201 points", "nets/md1k", 1000, _fixed_queue, 0.5),
     queue("M/U/1/200, 201 points", "nets/mu1k", 200, queue_curve(uniform_service, 50, 100), 1),
