@@ -1,9 +1,9 @@
 """A uniformized chain whose distribution keeps its shape, and what it earns from then on.
 
 Let x be the probabilities of the states that can be left. If one jump turns x into λx, each entry within a factor
-1 ± δ, then k jumps turn it into λ^k x within (1 ± δ)^k, since P has no negative entries (Collatz 1942). That is a bound
-however slowly the chain mixes, and rare states keep their digits. Entries that stray further must add up to next to
-nothing.
+1 ± δ, then k jumps turn it into λ^k x within (1 ± δ)^k, since P has no negative entries; the Collatz-Wielandt bounds
+rest on the same fact. It holds however slowly the chain mixes, and rare states keep their digits. Entries that stray
+further must add up to next to nothing.
 """
 
 from dataclasses import dataclass
