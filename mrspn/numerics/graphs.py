@@ -48,16 +48,22 @@ def _mark_entered(starts: Array, targets: Array, marked: Array) -> None:
                 marked[np.uint64(targets[arc])] = True
 
 
+def _first_reaches_all(graph: Sparse) -> bool:
+    """In breadth-first order one pass shows it."""
+    entered = np.zeros(graph.shape[0], dtype=bool)
+    entered[0] = True
+    _mark_entered(graph.indptr, graph.indices, entered, compiled=True)
+    return bool(entered.all() or reachable(graph, np.zeros(1, dtype=int)).all())
+
+
 def _is_plainly_irreducible(graph: Sparse) -> bool:
-    """In breadth-first order one pass reaches every node, and a few usually show the way back. A search is slower."""
+    """In breadth-first order a few passes usually show the way back to the first node, far sooner than a search."""
     marked, before = np.zeros(graph.shape[0], dtype=bool), graph.shape[0]
     marked[0] = True
-    entered = marked.copy()
-    _mark_entered(graph.indptr, graph.indices, entered, compiled=True)
     for count in range(_PASSES):
         left = _mark_returning(graph.indptr, graph.indices, marked, count % 2 == 1, compiled=True)
         if left in (0, before):
-            return not left and bool(entered.all() or reachable(graph, np.zeros(1, dtype=int)).all())
+            return not left and _first_reaches_all(graph)
         before = left
     return False
 

@@ -29,6 +29,11 @@ def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     return builder.bitcast(builder.gep(entries, [values[1]]), _VECTOR.as_pointer())
 
 
+def _in_every_lane(builder: Any, value: Any) -> Any:
+    first = builder.insert_element(ir.VectorType(value.type, WIDTH)(None), value, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), WIDTH)(None))
+
+
 def _holds_doubles(array: Any) -> bool:
     return array.dtype == types.float64 and array.ndim == 1 and array.layout == "C"
 
@@ -58,8 +63,7 @@ def spread(_: Any, value: Any) -> Any:
     """The value in every lane."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        first = builder.insert_element(_VECTOR(None), values[0], ir.IntType(32)(0))
-        return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), WIDTH)(None))
+        return _in_every_lane(builder, values[0])
 
     return _LANES(types.float64), emit
 
@@ -69,11 +73,9 @@ def only(_: Any, mask: Any, lanes: Any) -> Any:
     """Zeros in the lanes whose bits are not set in the mask."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        bits = ir.VectorType(ir.IntType(64), WIDTH)
-        first = builder.insert_element(bits(None), values[0], ir.IntType(32)(0))
-        masks = builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), WIDTH)(None))
-        own = builder.and_(masks, bits([1 << lane for lane in range(WIDTH)]))
-        return builder.select(builder.icmp_unsigned("!=", own, bits(None)), values[1], _VECTOR(None))
+        masks = _in_every_lane(builder, values[0])
+        own = builder.and_(masks, masks.type([1 << lane for lane in range(WIDTH)]))
+        return builder.select(builder.icmp_unsigned("!=", own, masks.type(None)), values[1], _VECTOR(None))
 
     return _LANES(types.uint64, _LANES), emit
 

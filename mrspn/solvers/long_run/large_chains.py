@@ -134,6 +134,8 @@ class _MimickingChain(Problem):
     these give the rates, and the chain gives better visits. The kernel is never formed.
     """
 
+    chain: Chain  # in rows, since its rates change in place
+
     def __init__(self, embedded: EmbeddedChain) -> None:
         self._embedded, process = embedded, embedded.process
         self._entries, states = np.flatnonzero(process.is_entry), np.arange(process.size, dtype=np.int32)
@@ -146,8 +148,7 @@ class _MimickingChain(Problem):
         self._firings = np.flatnonzero(causes.indices >= 2 * process.size)
         self._chances, self._clocks = causes.data[self._firings], causes.indices[self._firings] - 2 * process.size
         incoming = sparse.csr_array((causes.data, state_of[causes.indices], causes.indptr), (process.size,) * 2)
-        self.chain = self._chain = Chain(incoming)
-        self.size = len(self._entries)
+        self.chain, self.size = Chain(incoming), len(self._entries)
         self._shortest = 1e-30 / float(process.outflow.max())  # the time that a delay of 0 is given
 
     def step(self, improve: Step) -> Step:
@@ -157,8 +158,8 @@ class _MimickingChain(Problem):
             for span, counts in endings:
                 x[span] = np.maximum(x[span], self._shortest * counts[0])
             rates = [np.maximum(counts[0] / x[span], 1e-100) for span, counts in endings]
-            self._chain.incoming.data[self._firings] = self._chances * np.concatenate(rates)[self._clocks]
-            self._chain.update()
+            self.chain.incoming.data[self._firings] = self._chances * np.concatenate(rates)[self._clocks]
+            self.chain.update()
             for _ in range(_INNER_STEPS):
                 x = improve(x)
             fired = [(x[span] * own)[None] for span, own in zip(self._spans, rates, strict=True)]
