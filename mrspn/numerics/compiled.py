@@ -1,15 +1,26 @@
-"""Loops that are written once, and run interpreted on small inputs and compiled on large ones."""
+"""Loops that are written once, and run interpreted on small inputs and compiled on large ones.
 
-from collections.abc import Callable
-from contextlib import suppress
-from functools import cache
+A loop takes arrays, numbers and named tuples of them, returns one number or nothing, and creates no arrays. Its machine
+code therefore needs nothing of Numba. `translation` makes it, `code_cache` keeps it and `linking` loads it, so only a
+process that has something to compile imports Numba.
+"""
+
+import ctypes
+import threading
+from collections.abc import Callable, Hashable
 from typing import Any, TypeVar
 
 import numpy as np
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+# Machine code as a function of the arguments, and of the arrays that `_flatten` makes of them.
+Variant = Callable[[tuple[Any, ...], list[Any]], Any]
+
+_ENTRY = ctypes.CFUNCTYPE(ctypes.c_int32, ctypes.py_object, ctypes.c_void_p)  # a call releases the GIL
+_LAYOUT_FLAGS = 0x503  # NumPy's: contiguous by rows or by columns, aligned, writeable
 
 _unregistered: list[Callable[..., Any]] = []
+_loading = threading.RLock()
 
 
 def helper(function: Function) -> Function:
@@ -19,66 +30,87 @@ def helper(function: Function) -> Function:
 
 
 class Loop:
-    """A function in Numba's subset of Python. Numba is imported only when a call asks for compiled code."""
+    """A function in Numba's subset of Python, with machine code for each set of argument types."""
 
     def __init__(self, function: Callable[..., Any], **options: Any) -> None:
-        self._function, self._options = function, options
-        self._compiled: Callable[..., Any] | None = None
+        self._function = function
+        self._options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False, **options}
+        self._variants: dict[Hashable, Variant | None] = {}  # None: looked for in vain
 
     @property
     def is_loaded(self) -> bool:
-        return self._compiled is not None
+        return any(list(self._variants.values()))
 
-    def __call__(self, *arguments: Any, compiled: bool) -> Any:
-        if compiled and self._compiled is None:
-            self._compiled = _compile(self._function, self._options)
-        return (self._compiled or self.interpreted)(*arguments)
+    def __call__(self, *arguments: Any, compiled: bool | None) -> Any:
+        """Machine code that is loaded is always used, and with `compiled=None` any that can be loaded at once."""
+        if compiled is False and not self._variants:
+            return self.interpreted(*arguments)
+        arrays: list[Any] = []
+        kinds = _flatten(arguments, arrays)
+        variant = self._variants.get(kinds)
+        if variant is None and (compiled or (compiled is None and kinds not in self._variants)):
+            with _loading:
+                variant = self._variants[kinds] = self._variants.get(kinds) or self._load(arguments, kinds, compiled)
+        return variant(arguments, arrays) if variant else self.interpreted(*arguments)
 
     def interpreted(self, *arguments: Any) -> Any:
         with np.errstate(all="ignore"):  # hashes overflow on purpose, and bad arithmetic is reported as NaN
             return self._function(*arguments)
 
+    def _load(self, arguments: tuple[Any, ...], kinds: Hashable, may_wait: bool | None) -> Variant | None:
+        from mrspn.numerics import code_cache, linking
+
+        cache = code_cache.CodeCache(self._function, self._options, kinds)
+        code = cache.read()
+        address = code and linking.link(code.object_file, code.entry)
+        if not address and may_wait:
+            from mrspn.numerics import translation
+
+            if code is None and (
+                code := translation.translate(self._function, self._options, arguments, _unregistered)
+            ):
+                cache.write(code)
+            address = code and (linking.link(code.object_file, code.entry) or translation.link(code))
+            if not address:
+                dispatcher = translation.dispatcher(self._function, self._options, _unregistered)
+                return lambda arguments, _: dispatcher(*arguments)
+        return _caller(self._function.__name__, address, code.result) if code and address else None
+
 
 def lean_loop(function: Callable[..., Any]) -> Loop:
     """A loop that creates no arrays, nor do its helpers. Numba then counts no references, which makes calls cheap."""
-    return Loop(function, _nrt=False)
+    return Loop(function)
 
 
 def summing_loop(function: Callable[..., Any]) -> Loop:
     """A lean loop whose sums may be taken in any order, so that the compiler can vectorise them."""
-    return Loop(function, _nrt=False, fastmath={"reassoc"})
+    return Loop(function, fastmath={"reassoc"})
 
 
-def _compile(function: Callable[..., Any], own_options: dict[str, Any]) -> Callable[..., Any]:
-    import numba
-
-    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, **own_options}
-    dispatcher = numba.njit(**options)(function)
-    try:
-        from mrspn.numerics.code_cache import CodeCache
-
-        if hasattr(dispatcher, "_cache"):
-            dispatcher._cache = CodeCache(function, options, on_miss=_register_helpers)
-            return dispatcher
-    except (ImportError, RuntimeError, OSError):  # Numba has changed, or there is no folder to write to
-        pass
-    _register_helpers()
-    return dispatcher
-
-
-def _register_helpers() -> None:
-    while _unregistered:
-        _registrar()(_unregistered.pop())
+def _flatten(values: tuple[Any, ...], arrays: list[Any]) -> tuple[Any, ...]:
+    """All that decides the types of `values`. Their arrays are added to `arrays`, numbers as arrays of no dimension."""
+    kinds: list[Any] = [type(values)]
+    for value in values:
+        if isinstance(value, np.ndarray):
+            flags = value.flags
+            kinds.append((value.dtype, value.ndim, 0 if flags.carray else ~flags.num & _LAYOUT_FLAGS))
+        elif isinstance(value, tuple):
+            kinds.append(_flatten(value, arrays))
+            continue
+        else:
+            value = np.asarray(value)
+            kinds.append(value.dtype)
+        arrays.append(value)
+    return tuple(kinds)
 
 
-@cache
-def _registrar() -> Callable[[Callable[..., Any]], Any]:
-    """`inlining` compiles several times faster, but uses Numba's insides. So it is tried, whatever the version."""
-    import numba
+def _caller(name: str, address: int, result_type: str) -> Variant:
+    entry, new_result = _ENTRY(address), getattr(ctypes, result_type)
 
-    with suppress(Exception):
-        from mrspn.numerics import inlining
+    def call(_: tuple[Any, ...], arrays: list[Any]) -> Any:
+        result = new_result()
+        if entry(tuple(arrays), ctypes.addressof(result)):
+            raise RuntimeError(f"the compiled loop {name} raised an exception")
+        return result.value
 
-        if inlining.works():
-            return inlining.register
-    return numba.extending.register_jitable(error_model="numpy", forceinline=True)
+    return call

@@ -56,6 +56,29 @@ class _Fragment(JITCodeLibrary):
             caller.get_function(self.result.fndesc.mangled_name).linkage = "linkonce_odr"  # dropped once inlined
 
 
+class ObjectFile(JITCodeLibrary):
+    """A loop with its helpers. Once finalised, `content` is their code, in which only `entry` is a public symbol."""
+
+    def __init__(self, entry: str) -> None:
+        super().__init__(cpu_target.target_context.codegen(), entry)
+        self.entry, self.content = entry, b""
+
+    def _optimize_final_module(self) -> None:
+        module = self._final_module
+        for symbol in (*module.functions, *module.global_variables):
+            if not symbol.is_declaration and symbol.name != self.entry:
+                symbol.linkage = "internal"
+        for function in module.functions:
+            function.add_function_attribute("nounwind")  # no tables for C++ exceptions
+        super()._optimize_final_module()
+
+    def _finalize_final_module(self) -> None:
+        self._finalize_dynamic_globals()
+        self._verify_declare_only_symbols()
+        if not self._dynamic_globals:  # addresses in this process
+            self.content = self._codegen._tm.emit_object(self._final_module)
+
+
 def register(function: Callable[..., Any]) -> None:
     """Let compiled code call `function`, with positional arguments."""
     fragments: dict[Any, _Fragment] = {}

@@ -32,8 +32,9 @@ from mrspn.statespace.symmetry import Symmetry, largest_in_orbit
 
 MAX_MARKINGS = 20_000_000
 _MAX_PLACE_BITS = 54
-# Interpreting this many place and transition visits takes about as long as loading the compiled loop.
+# So many visits to places and transitions are interpreted, in about 0.2 s, before a search waits for compilation.
 _INTERPRETED_WORK = 200_000
+_LOADING_WORK = 4000  # as long as it takes to load code that is in the cache
 _MARKINGS_PER_CALL = 200_000  # between two calls, progress is reported and Ctrl-C is heard
 _INTERPRETED_PER_CALL = 100  # markings
 _FIRST_GROWTH_CHECK = 20_000
@@ -182,12 +183,15 @@ class Search:
         net, sorting, store = self._net, self._sorting, self.store
         per_marking = 40 + len(net.places) + 3 * len(net.transitions) + len(self._rules.bytecode.codes)
         per_arc, done = 4 * len(sorting.state) if sorting else 0, int(store.counts[EXPANDED])
-        interpreted = min(self._spare // (per_marking + per_arc * len(net.transitions)), _INTERPRETED_PER_CALL)
+        interpreted = min(
+            self._spare // (per_marking + per_arc * len(net.transitions)), _INTERPRETED_PER_CALL, 10 + done
+        )
         if self._spare < per_marking * (min(int(store.counts[FOUND]), until) - done):  # the queue alone is too long
             interpreted = 0
         until = min(done + (interpreted if interpreted > 0 else _MARKINGS_PER_CALL), until)
         expand = partial(representatives.expand, sorting) if sorting else search.expand
-        self._status = expand(self._rules, *self._tables, store, until, compiled=interpreted <= 0)
+        compiled = interpreted <= 0 or (None if self._spare < _INTERPRETED_WORK - _LOADING_WORK else False)
+        self._status = expand(self._rules, *self._tables, store, until, compiled=compiled)
         now = int(store.counts[EXPANDED])
         self._spare -= per_marking * (now - done) + per_arc * int(store.starts[now] - store.starts[done])
 

@@ -4,7 +4,6 @@ How runs are divided into batches depends on the firings counted so far and on n
 in their own order. So a result depends on the seed, but not on the workers.
 """
 
-import threading
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import pairwise
@@ -30,7 +29,6 @@ _WORK_PER_CALL = 2_000_000  # between two calls, Ctrl-C is heard
 _SMALLEST_BATCH, _LARGEST_BATCH = 500_000, 10_000_000
 _STALL_LIMIT = 1_000_000  # twice this many firings at one instant count as an endless loop
 _SUSPICIOUS = 100  # after this many, the limit of work waits for the verdict
-_loading = threading.Lock()
 
 
 @dataclass(frozen=True, eq=False)
@@ -163,9 +161,6 @@ def run_batch(batch: Batch) -> Observations:
     play, state = (paths.play, [plan.guide.state(m)]) if plan.guide else (loop.play, [])
     while run["finished"] < batch.runs and (run["work"] < batch.limit or run["stalled"] > _SUSPICIOUS):
         compiled = bool(run["work"] >= batch.interpreted)
-        if compiled and not play.is_loaded:
-            with _loading:
-                play(m, *state, 0, compiled=True)
         until = int(run["work"] + min(_WORK_PER_CALL, batch.limit + 2 * _SUSPICIOUS)) if compiled else batch.interpreted
         status = play(m, *state, until, compiled=compiled)
         if status == NEEDS_SAMPLES:
