@@ -1,4 +1,4 @@
-"""Settings for a process that runs one command and ends: BLAS threads, garbage collection and the C allocator.
+"""Settings for a process that runs one command and ends: BLAS threads, imports, garbage collection and the C allocator.
 
 They change the whole process, so the library leaves them to its host. They must be made before NumPy is imported.
 """
@@ -7,6 +7,8 @@ import atexit
 import gc
 import os
 import sys
+
+from mrspn.cli.deferring import defer_imports
 
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # from glibc's malloc.h
 
@@ -17,6 +19,7 @@ def tune_process() -> None:
     # Imports create many objects and no garbage: collecting, now and on the way out, would take a fifth of a short run.
     gc.set_threshold(300_000, 20, 20)
     atexit.register(gc.freeze)
+    defer_imports()
     if sys.platform == "linux":
         _keep_freed_memory()
 

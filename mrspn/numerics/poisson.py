@@ -6,7 +6,7 @@ A series is cut after the term `last`, and that term takes the whole remaining t
 import math
 
 import numpy as np
-from scipy.special import gammainc, gammaincc, gammainccinv
+from scipy import special
 
 from mrspn.numerics.arrays import Array
 
@@ -19,13 +19,13 @@ def terms_needed(mean: float, tail: float) -> int:
     low, high = 0, int(mean + math.sqrt(2 * mean * depth) + depth) + 2  # Bernstein's inequality
     while high - low > 1:
         middle = (low + high) // 2
-        low, high = (low, middle) if gammainc(middle, mean) <= tail else (middle, high)
+        low, high = (low, middle) if special.gammainc(middle, mean) <= tail else (middle, high)
     return high
 
 
 def mean_needed(count: int, tail: float) -> float:
     """The smallest mean with Pr(N <= count) <= tail."""
-    return float(gammainccinv(count + 1, tail))
+    return float(special.gammainccinv(count + 1, tail))
 
 
 def weights(means: Array, last: int) -> Array:
@@ -42,13 +42,15 @@ def weights(means: Array, last: int) -> Array:
     rising = np.cumprod(np.where(n > mode, mean / np.maximum(n, 1), 1.0), axis=1)
     falling = np.cumprod(np.where(n < mode, (n + 1) / np.maximum(mean, 1), 1.0)[:, ::-1], axis=1)[:, ::-1]
     shape = rising * falling
-    return np.hstack([shape * (gammaincc(last, mean) / shape.sum(axis=1, keepdims=True)), gammainc(last, mean)])
+    return np.hstack(
+        [shape * (special.gammaincc(last, mean) / shape.sum(axis=1, keepdims=True)), special.gammainc(last, mean)]
+    )
 
 
 def integrated_weights(means: Array, last: int) -> Array:
     """The integrals of `weights` over the mean, from 0: Pr(N > n) for n < last, and E[(N - last)+]."""
     mean = np.asarray(means, dtype=float)
     beyond = np.cumsum(weights(mean, last + 1)[:, :0:-1], axis=1)[:, ::-1]
-    reached = gammainc(last, mean) if last else 1.0
+    reached = special.gammainc(last, mean) if last else 1.0
     beyond[:, last] = np.maximum(mean * reached - last * beyond[:, last], 0.0)
     return beyond

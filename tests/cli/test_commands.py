@@ -103,3 +103,18 @@ def test_a_warning_about_the_file_is_printed_once(tmp_path):
     net = {"parameters": {"r": 1}, "places": {"a": 1}, "transitions": {"t": {"in": "a", "delay": delay}}}
     (tmp_path / "net.json").write_text(json.dumps(net | {"measures": {"m": {"mean_time_to": "a == 0"}}}))
     assert run("report", tmp_path / "net.json", "--jobs", 1).stderr.count("the density integrates to 1.004") == 1
+
+
+def test_deferred_parts_of_numpy_and_scipy_load_when_they_are_used():
+    script = """
+import sys
+from mrspn.cli.deferring import defer_imports
+defer_imports()
+import numpy as np
+from scipy import special
+from scipy.sparse import csgraph
+print(*{"numpy.f2py", "numpy.testing", "scipy.special", "scipy.linalg"} & set(sys.modules))
+np.testing.assert_equal(csgraph.laplacian(np.array([[0, 2], [2, 0]])), [[2, -2], [-2, 2]])
+print(special.gamma(4.0))
+"""
+    assert subprocess.check_output([sys.executable, "-c", script], text=True).splitlines() == ["", "6.0"]
