@@ -39,7 +39,8 @@ def _stand_in(name: str) -> ModuleType:
             if attribute.startswith("__"):  # tools that look through all modules do not use them
                 raise AttributeError(attribute)
             sys.modules.pop(name, None)
-        return vars(stand_in).setdefault(attribute, getattr(import_module(name), attribute))
+        vars(stand_in)[attribute] = value = getattr(import_module(name), attribute)
+        return value
 
     stand_in = ModuleType(name)
     vars(stand_in)["__getattr__"] = forward
