@@ -30,7 +30,7 @@ class PartialSearch:
     """The arcs stand in `sources`, `targets`, `fired` and `rates`, in which a clock fires at its mean rate."""
 
     def __init__(self, net: Definition, stop: Expression | None, symmetry: Symmetry) -> None:
-        self.net, self._stop, self._symmetry, self._rules = net, stop, symmetry, rules_of(net, stop)
+        self.net, self.stop, self.symmetry, self._rules = net, stop, symmetry, rules_of(net, stop)
         self._sorting = sorting_of(net, symmetry, pins=True) if symmetry else None
         self._search = Search(net, self._rules, self._sorting)
         self._row_of, self._marking_of = np.zeros((2, 1), dtype=np.int32)  # between markings and rows of the store
@@ -45,6 +45,9 @@ class PartialSearch:
     @property
     def markings(self) -> PackedMarkings:
         return self._search.markings.take(self._row_of)
+
+    def tokens_of(self, marking: int) -> Array:
+        return self._search.markings.take(self._row_of[[marking]]).table()[0]
 
     def expand(self, chosen: Array, further: int = 0) -> None:
         """Expand some of the frontier and then, breadth first, up to `further` of the new markings behind it."""
@@ -64,9 +67,9 @@ class PartialSearch:
         arcs = self._marking_of[store.targets[: starts[-1]]], store.fired[: starts[-1]]
         piece = ReachabilityGraph(search.markings.take(rows), store.vanishing[rows], starts, *arcs)
         self.is_expanded[expanded], self.vanishing[expanded] = True, piece.vanishing
-        if self._stop is not None:
+        if self.stop is not None:
             tangible = np.flatnonzero(~piece.vanishing)
-            self.stopped[expanded[tangible]] = self._stop.checked(piece.markings.take(tangible)) != 0
+            self.stopped[expanded[tangible]] = self.stop.checked(piece.markings.take(tangible)) != 0
         rates = mean_rates(self.net, piece.markings, starts, piece.fired, arc_values(self.net, piece))
         self.sources = np.append(self.sources, expanded[row_of_each_entry(starts)])
         self.targets, self.fired = np.append(self.targets, piece.targets), np.append(self.fired, piece.fired)
@@ -86,7 +89,7 @@ class PartialSearch:
         order = np.argsort(sources.astype(np.int64) * (sink + 1) + targets, kind="stable")
         markings, vanishing = self.markings.take(np.append(part, part[0])), np.append(self.vanishing[part], False)
         starts = starts_of(np.bincount(sources, minlength=sink + 1))
-        graph = ReachabilityGraph(markings, vanishing, starts, targets[order], self.fired[arcs[order]], self._symmetry)
+        graph = ReachabilityGraph(markings, vanishing, starts, targets[order], self.fired[arcs[order]], self.symmetry)
         graph = with_renamings(graph, self._rules, self._sorting) if self._sorting else graph
         net, status = _with_sink(self.net, restart_rate), np.append(np.where(ended[part], ENDED, LIVE), SINK)
         columns = [*map(markings.tokens, range(len(self.net.places))), status]

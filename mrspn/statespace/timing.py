@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from mrspn.distributions.base import Distribution
 from mrspn.errors import InputError
 from mrspn.model.definition import Definition
 from mrspn.numerics.arrays import Array, chunks, entries_of_rows
@@ -49,9 +50,14 @@ def mean_rates(net: Definition, markings: PackedMarkings, starts: Array, fired: 
         if len(arcs := np.flatnonzero(fired == index)):
             sources = markings.take(np.searchsorted(starts, arcs.astype(starts.dtype), side="right") - 1)
             laws, which = delay.distributions(sources)
-            means = np.array([max(law.mean if np.isfinite(law.mean) else law.median, _SHORTEST) for law in laws])
+            means = np.array([mean_of(law) for law in laws])
             rates[arcs] *= transition.speed.checked(sources, least=0) / means[which]
     return rates
+
+
+def mean_of(law: Distribution) -> float:
+    """Positive and finite, so that a rate can stand in for the delay."""
+    return max(law.mean if np.isfinite(law.mean) else law.median, _SHORTEST)
 
 
 def all_weights_zero(net: Definition, marking: PackedMarkings) -> InputError:

@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -187,6 +189,39 @@ def test_a_well_at_the_edge_of_the_survey_is_found_or_refused(max_markings):
     assert far.steady_error == np.inf or far.steady == pytest.approx(
         birth_and_death([0.0257] * 18 + [8.2] * 27)[19:].sum()
     )
+
+
+CRASH = "  crash: {guard: q > 3000, inhibit: c, out: c, rate: 0.001}"
+SECOND_QUEUE = "  come: {out: c, rate: 0.147 + 0 * q}\n  go: {in: c, rate: 1}"
+
+
+@pytest.mark.parametrize(
+    ("arrival", "service", "more", "measure", "cause"),
+    [
+        ("10 if 50000 <= q < 99000 else 0.5", "rate: 1", "", "q", "second well around the marking {q: 9"),
+        ("10 if 5000 <= q < 9000 else 0.5", "rate: 1", "", "{mean_time_to: q == 0}", "second well"),
+        ("0.1", "delay: 20 if 900 <= q < 9000 else 1", "", "q", "second well"),
+        ("0 if q >= 85 else 8.2 if q >= 28 else 0.0257", "rate: 1", SECOND_QUEUE, "q > 28", "second well"),
+        ("1.2 if q >= 5000 else 0.5", "rate: 1", "", "q", "'q' keeps growing once"),
+        ("0.5", "rate: 1", CRASH, "c > 0", "second well"),
+        ("0.5 * (1 - c)", "rate: 1 - c", CRASH, "c > 0", "dead marking"),
+    ],
+)
+def test_what_holds_the_process_beyond_the_survey_leaves_no_value(arrival, service, more, measure, cause):
+    net = queue(arrival, service, f"{{m: {measure}}}", start=1, more=more, places=", c: 0")
+    with pytest.raises(mrspn.UnsupportedError, match=re.escape(cause)):
+        solve(net, max_markings=1500)
+
+
+def test_a_shallow_well_far_out_and_a_slow_way_back_raise_no_doubt():
+    assert_matches(solve(queue("2 if 5000 <= q < 5020 else 0.5"))["length"], steady=1)
+    assert_matches(solve(queue(0.99), max_markings=20_000)["length"], steady=99)
+
+
+def test_a_queue_that_grows_while_another_drains_raises_no_doubt():
+    """Two stations in a row, each of which has the length of an M/M/1 queue (Jackson)."""
+    net = queue(0.1, "out: b, rate: 2", "{second: b}", more="  go: {in: b, rate: 1}", places=", b: 0")
+    assert_matches(solve(net)["second"], steady=1 / 9)
 
 
 def test_the_bound_covers_the_immediate_firing_that_the_sink_cuts_off():

@@ -96,7 +96,7 @@ def _shortage(growth: Growth, part: Truncation) -> str:
     search, weights = growth.search, growth.weights(part.focus)
     frontier, net = np.flatnonzero(~weights.is_expanded), search.net
     if len(frontier) and growth.has_stalled(part.focus):
-        tokens = search.markings.take(frontier[[np.argmax(weights.visits[frontier])]]).table()[0]
+        tokens = search.tokens_of(frontier[np.argmax(weights.visits[frontier])])
         if tokens[place := int(np.argmax(tokens - net.initial))] >= _FAR + sum(net.initial):
             grows = f"the place '{net.places[place]}' keeps growing, to {tokens[place]:,} tokens and more"
             return grows + (" within the times asked for" if len(part.query.times) else ", so the net seems unstable")

@@ -6,6 +6,7 @@ to be reached. So all rounds together cost about twice the last one.
 
 import math
 from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -109,6 +110,12 @@ class Growth:
             else:
                 break
         return weights
+
+    def rounds(self, focus: Focus) -> Iterator[Weights]:
+        """The weights now, and after each round that there is room for."""
+        yield self.weights(focus)
+        while self._room():
+            yield self._grown(focus, self._room())
 
     def has_stalled(self, focus: Focus) -> bool:
         """Whether the last round, or the last two, have hardly lowered the leak."""

@@ -15,6 +15,7 @@ from mrspn.numerics.arrays import Array
 from mrspn.solvers.engine import Planner
 from mrspn.solvers.engines.truncation import returns
 from mrspn.solvers.engines.truncation.growth import DoesNotPay, Growth
+from mrspn.solvers.engines.truncation.probes import longest_hold
 from mrspn.solvers.engines.truncation.rewards import Earnings, earnings, truncated
 from mrspn.solvers.engines.truncation.weights import Focus, Weights
 from mrspn.solvers.estimate import Diagnostic, Estimate
@@ -31,7 +32,11 @@ _NO_USE = 0.5  # a share of the probability; if more gets away, there is no stea
 _SHARE = 0.5  # of the error that is aimed at, for the truncation
 _DEADLINES = 4  # within the horizon; with just one, late times would draw the search too far
 _SURVEY = 2  # times the kept markings,
-_LEAST_SURVEY = 32_000, 16_000  # or at least so many, without clocks and with them
+_LEAST_SURVEY = (
+    32_000,
+    16_000,
+    1000,
+)  # or so many: without clocks, with them, and if each marking may have its own delay
 _MARGIN = 10  # on a time away that rests on mean rates, or on a survey
 _USUAL_STAYS = 10_000  # the time away that the coarse truncation reckons with
 
@@ -66,6 +71,7 @@ class Tasks:
         self._growth, self._search = growth, growth.search
         self._has_clocks = any(transition.delay for transition in space.net.transitions)
         self._proven: dict[int, float] = {}
+        self._surveyed: dict[tuple[Weights, int], float] = {}
 
     def solved(self) -> Iterator[Truncation]:
         query = self._query
@@ -104,6 +110,12 @@ class Tasks:
             step = 4 * max(1, min(_BLIND_STEP, excess) if is_blind else excess)
             target, count, last_excess = min(weights.neglected(kept), target) / step, int(kept.sum()), excess
             resolution = max(max(float(result.lost.max()), resolution) / (4 * step), _FINEST)
+        assert weights is not None
+        if self._needs_survey(weights, query) and not growth.is_complete and np.isfinite(result.cut).any():
+            hold = longest_hold(self._search, weights, kept, query.settings.max_markings)
+            further = _MARGIN * hold.time * weights.escaping(kept) if hold.time < np.inf else np.inf
+            result.cut = self._of_limits(result, weights, kept, is_coarse, further)
+            result.cause = hold.cause or result.cause
         return result
 
     def _chosen(self, query: Query, focus: Focus, target: float, tries: int, count: int) -> tuple[Weights, Array]:
@@ -112,7 +124,8 @@ class Tasks:
         weights = growth.until(focus, target, least)
         if self._needs_survey(weights, query) and (tries or growth.has_stalled(focus)):
             wide = _SURVEY * max(least, int(weights.fewest(target).sum()))
-            weights = growth.survey(focus, max(wide, _LEAST_SURVEY[self._has_clocks]))
+            varies = any(t.delay and t.delay.varying for t in self._space.net.transitions)
+            weights = growth.survey(focus, max(wide, _LEAST_SURVEY[self._has_clocks + varies]))
         return weights, weights.is_expanded if growth.is_complete else weights.fewest(target, least)
 
     def _gets_away(self, weights: Weights, query: Query) -> bool:
@@ -151,12 +164,18 @@ class Tasks:
         at_zero = np.outer((times == 0) * opening, [most.impulse * (m.form == "mean") for most, m in pairs])
         return result.lost[:, None] * np.transpose([most.by(m, times) for most, m in pairs]) + at_zero
 
-    def _of_limits(self, result: Truncation, weights: Weights, kept: Array, is_coarse: bool) -> Array:
-        """If the process can end, the probability of leaving before that plays this part. Otherwise see `returns`."""
+    def _of_limits(
+        self, result: Truncation, weights: Weights, kept: Array, is_coarse: bool, further: float = 0.0
+    ) -> Array:
+        """If the process can end, the probability of leaving before that plays this part. Otherwise see `returns`.
+
+        The time away is longer by `further`, for what lies beyond the survey.
+        """
         measures, lost, is_finite = result.query.measures, float(result.lost), ~np.isinf(result.inner.values)
         is_total = np.array([measure.form == "total" for measure in measures])
         needs_time = is_total & is_finite | weights.restarts
-        away = self._time_away(weights, kept, is_coarse) if needs_time.any() else 0.0
+        away = self._time_away(weights, kept, is_coarse) + further if needs_time.any() else 0.0
+        lost = max(lost, _FINEST) if further == np.inf else lost
         if weights.restart_rate:  # a total is then infinite, unless what it earns lies further out
             astray = 0.0 if is_coarse else self._astray(weights, lost)
             share = lost * (1 + away * weights.restart_rate) + astray
@@ -197,7 +216,7 @@ class Tasks:
         if not space.is_explored or self._search.vanishing[weights.start] or not returns.clocks_run_out(space):
             return np.inf
         if weights.start not in self._proven:
-            start, markings = self._search.markings.take(np.array([weights.start])).table()[0], space.graph.markings
+            start, markings = self._search.tokens_of(weights.start), space.graph.markings
             is_goal = np.ones(len(markings), dtype=bool)
             for place, tokens in enumerate(start):
                 is_goal &= markings.tokens(place) == tokens
@@ -213,7 +232,10 @@ class Tasks:
             return _USUAL_STAYS * weights.mean_stay if weights.restarts else weights.time
         if self._growth.has_stalled(weights.focus):
             return np.inf
-        return _MARGIN * returns.surveyed_return(self._space, self._search, weights, kept, self._query, self._planner)
+        if (key := (weights, int(kept.sum()))) not in self._surveyed:
+            time = returns.surveyed_return(self._space, self._search, weights, kept, self._query, self._planner)
+            self._surveyed = {key: _MARGIN * time}
+        return self._surveyed[key]
 
     def _lifetime(self, weights: Weights, kept: Array, longest_return: float) -> float:
         """Until the stop, from anywhere: L <= return + L0, where L0 <= the time among `kept` + P(leaving) L."""

@@ -72,6 +72,11 @@ class Weights:
         return float(self.visits[~self.is_expanded | self.is_closed].sum() + _KILLING * self.visits.sum())
 
     @property
+    def is_endless(self) -> bool:
+        """Whether the process may stay for more visits than a double can count."""
+        return bool(_KILLING * self.visits.sum() > 1e-20)
+
+    @property
     def leak(self) -> float:
         """The probability of reaching the frontier: at all or, with restarts, between two visits to the `start`."""
         return float(self.visits[~self.is_expanded].sum() / (self.visits[self.start] if self.restarts else 1))
@@ -90,6 +95,11 @@ class Weights:
     @property
     def mean_stay(self) -> float:
         return self.time / float(self.visits.sum())
+
+    def escaping(self, kept: Array) -> float:
+        """Of the departures from the markings `kept`, the share that reach the frontier."""
+        departures = float((self.visits * kept) @ (self._onward @ (~kept * 1.0)))
+        return min(1.0, float(self.visits[~self.is_expanded].sum()) / (departures or 1))
 
     def neglected(self, kept: Array) -> float:
         """The probability of leaving the markings `kept`. With restarts, the share of all visits that lie outside."""
