@@ -8,6 +8,7 @@ process that has something to compile imports Numba.
 import ctypes
 import threading
 from collections.abc import Callable, Hashable
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -46,16 +47,26 @@ class Loop:
         if compiled is False and not self._variants:
             return self.interpreted(*arguments)
         arrays: list[Any] = []
-        kinds = _flatten(arguments, arrays)
-        variant = self._variants.get(kinds)
-        if variant is None and (compiled or (compiled is None and kinds not in self._variants)):
-            with _loading:
-                variant = self._variants[kinds] = self._variants.get(kinds) or self._load(arguments, kinds, compiled)
+        variant = self._variant(arguments, _flatten(arguments, arrays), compiled)
         return variant(arguments, arrays) if variant else self.interpreted(*arguments)
+
+    def bound(self, *arguments: Any) -> Callable[[], Any]:
+        """The compiled loop on these arguments, for very many short calls: it does not look at their types again."""
+        arrays: list[Any] = []
+        variant = self._variant(arguments, _flatten(arguments, arrays), True)
+        assert variant is not None
+        return partial(variant, arguments, arrays)
 
     def interpreted(self, *arguments: Any) -> Any:
         with np.errstate(all="ignore"):  # hashes overflow on purpose, and bad arithmetic is reported as NaN
             return self._function(*arguments)
+
+    def _variant(self, arguments: tuple[Any, ...], kinds: Hashable, compiled: bool | None) -> Variant | None:
+        variant = self._variants.get(kinds)
+        if variant is None and (compiled or (compiled is None and kinds not in self._variants)):
+            with _loading:
+                variant = self._variants[kinds] = self._variants.get(kinds) or self._load(arguments, kinds, compiled)
+        return variant
 
     def _load(self, arguments: tuple[Any, ...], kinds: Hashable, may_wait: bool | None) -> Variant | None:
         from mrspn.numerics import code_cache, linking

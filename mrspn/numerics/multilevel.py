@@ -5,19 +5,23 @@ improved in the same way, and then says how much probability each group should h
 weakest link between two parts of a chain moves probability as quickly and as exactly as the strongest.
 """
 
+from collections.abc import Callable
+from typing import NamedTuple
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from mrspn.numerics.arrays import Array
+from mrspn.numerics.arrays import Array, starts_of
 from mrspn.numerics.compiled import lean_loop
 from mrspn.numerics.iteration import TINY
 from mrspn.numerics.matrices import submatrix
-from mrspn.numerics.sweeps import Chain
+from mrspn.numerics.sweeps import Chain, ChainArrays, sweep, sweep_loop, update_stays
 
 _STRONG = 0.25  # of a state's largest rate
 _SELDOM = 0.01  # of the moves in a group
 _DAMPING = 0.9  # against periodic chains
+_FINE_SWEEPS = 3  # before each visit to the coarse levels, which costs about as much
 _FREE = -1
 
 
@@ -43,67 +47,95 @@ def _pair(starts: Array, targets: Array, rates: Array, least: Array, group: Arra
 
 @lean_loop
 def _merge_arcs(
-    starts: Array, sources: Array, group: Array, order: Array, seen: Array, ends: Array, merged: Array, arc_of: Array
+    chain: ChainArrays, group: Array, places: Array, order: Array, merged: ChainArrays, arc_of: Array
 ) -> None:
-    """The arcs between the groups, as `ends` and `merged`, and which of them each arc belongs to: -1 inside a group.
+    """Write the starts and sources of the arcs between the groups, and which of them each arc belongs to.
 
-    `order` lists the states group by group. `seen` is the latest arc from each group.
+    Those count from 1, and 0 means inside a group. `places` is where each group begins among the states in `order`.
     """
-    count = 0
+    for state in range(len(group)):
+        order[places[group[state]]] = state
+        places[group[state]] += 1
+    latest, count = places, 0  # the number of the latest arc from each group
+    for other in range(len(latest)):
+        latest[other] = 0
     for state in order:
         target = group[state]
-        for arc in range(starts[state], starts[state + 1]):
-            other = group[sources[arc]]
-            if other != target and seen[other] < ends[target]:
-                seen[other], merged[count] = count, other
-                count += 1
-            arc_of[arc] = -1 if other == target else seen[other]
-        ends[target + 1] = count
+        first = merged.starts[target]
+        for arc in range(np.uint64(chain.starts[state]), np.uint64(chain.starts[state + 1])):
+            other = np.uint64(group[np.uint64(chain.sources[arc])])
+            leaves, number = np.int64(other) != target, latest[other]
+            is_new = leaves & (number <= first)  # arithmetic, because a branch would be mispredicted
+            merged.sources[np.uint64(count)] = other
+            count += is_new
+            latest[other] = number = number + is_new * (count - number)
+            arc_of[arc] = number * leaves
+        merged.starts[target + 1] = count
+
+
+class _Grouping(NamedTuple):
+    group: Array  # of each state
+    shares: Array  # each state's share of the probability of its group
+    totals: Array  # that probability
+    arc_of: Array  # where each arc is added to `flows`
+    flows: Array  # the sum of the flows inside groups, and then the rates of `coarse`
+    coarse: ChainArrays
 
 
 @lean_loop
-def _divide(group: Array, x: Array, totals: Array, shares: Array) -> None:
+def _restrict(chain: ChainArrays, x: Array, sweeps: int, grouping: _Grouping) -> None:
+    """Smooth x, and give the coarse chain its probabilities and rates."""
+    group, shares, totals, arc_of, flows, coarse = grouping
+    for count in range(sweeps):
+        sweep(chain, x, 1.0 if count else _DAMPING, False)
+    for number in range(len(totals)):
+        totals[number] = 0.0
     for state in range(len(x)):
         totals[np.uint64(group[state])] += x[state]
     for state in range(len(x)):
         shares[state] = x[state] / totals[np.uint64(group[state])]
+    for arc in range(len(flows)):
+        flows[arc] = 0.0
+    for arc in range(len(arc_of)):
+        flows[np.uint64(arc_of[arc])] += chain.rates[arc] * shares[np.uint64(chain.sources[arc])]
+    update_stays(coarse)
 
 
 @lean_loop
-def _add_flows(sources: Array, rates: Array, shares: Array, arc_of: Array, merged: Array) -> None:
-    for arc in range(len(merged)):
-        merged[arc] = 0.0
-    for arc in range(len(rates)):
-        merged[np.uint64(arc_of[arc] + 1)] += rates[arc] * shares[np.uint64(sources[arc])]
+def _prolong(chain: ChainArrays, x: Array, grouping: _Grouping) -> None:
+    """Share out the new probabilities of the groups, smooth x, and give it the sum 1."""
+    for state in range(len(x)):
+        x[state] = grouping.shares[state] * grouping.totals[np.uint64(grouping.group[state])]
+    sweep(chain, x, 1.0, True)
+    total = 0.0
+    for state in range(len(x)):
+        total += x[state]
+    for state in range(len(x)):
+        x[state] = max(x[state] * (1 / total), TINY)
 
 
-class _Grouping:
-    def __init__(self, group: Array, arc_of: Array, coarse: Chain) -> None:
-        """The group of each state, and the arc of the coarse chain that each arc is part of."""
-        self.group, self.arc_of, self.coarse = group, arc_of, coarse
-        self._flows = np.append(0.0, coarse.incoming.data)  # the first is the sum of those within groups
-        coarse.incoming.data = self._flows[1:]
-
-    def restrict(self, fine: Chain, x: Array) -> tuple[Array, Array]:
-        """Give the coarse chain its rates. Returns each group's probability, and each state's share of its group's."""
-        totals, shares = np.zeros(self.coarse.size), np.empty(len(x))
-        _divide(self.group, x, totals, shares, compiled=True)
-        _add_flows(fine.incoming.indices, fine.incoming.data, shares, self.arc_of, self._flows, compiled=True)
-        self.coarse.update()
-        return totals, shares
-
-
-def _paired(chain: Chain, least: Array) -> _Grouping:
-    incoming, outgoing = chain.incoming, chain.incoming.T.tocsr()
-    group, likeliest = np.full((2, chain.size), _FREE, dtype=np.int32)
+def _paired(chain: ChainArrays, x: Array, least: Array) -> _Grouping:
+    """Pairs of states, with the coarse chain that x gives them."""
+    size, index = len(x), chain.starts.dtype
+    outgoing = sparse.csc_array((chain.rates, chain.sources, chain.starts), (size, size)).tocsr()
+    group, likeliest, order = np.full((3, size), _FREE, dtype=np.int32)
     count = _pair(outgoing.indptr, outgoing.indices, outgoing.data, least, group, likeliest, compiled=True)
+    del outgoing
     group = np.where(group == _FREE, group[likeliest], group)  # a state is left over only if that one has a partner
-    seen, ends = np.full(count, -1), np.zeros(count + 1, dtype=incoming.indptr.dtype)
-    merged, arc_of = np.empty((2, incoming.nnz), dtype=incoming.indices.dtype)
-    order = np.argsort(group, kind="stable")
-    _merge_arcs(incoming.indptr, incoming.indices, group, order, seen, ends, merged, arc_of, compiled=True)
-    coarse = sparse.csr_array((np.ones(ends[-1]), merged[: ends[-1]].copy(), ends), (count, count))
-    return _Grouping(group, arc_of.copy(), Chain(coarse))
+    arc_of, places = np.empty(len(chain.rates), index), starts_of(np.bincount(group)).astype(index)
+    merged = ChainArrays(np.zeros(count + 1, index), np.empty(len(arc_of) + 1, index), np.empty(0), np.empty(count))
+    _merge_arcs(chain, group, places, order, merged, arc_of, compiled=True)
+    flows = np.empty(merged.starts[-1] + 1)
+    coarse = merged._replace(sources=merged.sources[: len(flows) - 1].copy(), rates=flows[1:])
+    grouping = _Grouping(group, np.empty(size), np.empty(count), arc_of, flows, coarse)
+    _restrict(chain, x, 0, grouping, compiled=True)
+    return grouping
+
+
+class _Level(NamedTuple):
+    restrict: Callable[[], None]
+    prolong: Callable[[], None]
+    visits: int  # to the next level, in each cycle
 
 
 class Multilevel:
@@ -111,52 +143,49 @@ class Multilevel:
 
     def __init__(self, chain: Chain) -> None:
         self._chain = chain
-        self._groupings: list[_Grouping] = []
-        self.latest = np.empty(0)
+        self._levels: list[_Level] = []
+        self._x = np.empty(chain.size)
 
     def __call__(self, x: Array) -> Array:
-        if not self._groupings:
-            self._choose_groups(x.copy())
-        self.latest = self._cycle(self._chain, x.copy(), 0)
-        return self.latest
+        if not self._levels:
+            self._choose_groups(x)
+        self._x[:] = x
+        self._cycle(0)
+        return self._x.copy()
 
     def is_cut_by_underflow(self) -> bool:
         """Whether some parts are linked only by states too rare for a double, so that their ratio is unknown."""
-        followed = self.latest > 1e10 * TINY
+        followed = self._x > 1e10 * TINY
         if followed.all():
             return False
         graph = submatrix(self._chain.incoming, followed, followed)
         graph.sum_duplicates()
         labels = csgraph.connected_components(graph, connection="strong")[1]
-        return bool((np.bincount(labels, self.latest[followed]) > 1e70 * TINY).sum() > 1)
+        return bool((np.bincount(labels, self._x[followed]) > 1e70 * TINY).sum() > 1)
 
-    def _choose_groups(self, x: Array) -> None:
-        chain = self._chain
-        for _ in range(chain.size.bit_length()):  # each pairing halves the states, or better
-            chain.sweep(x)
-            chain.sweep(x, backwards=True)
-            grouping = _paired(chain, np.zeros(chain.size))
-            totals, shares = grouping.restrict(chain, x)
-            if grouping.coarse.size > 100:  # pairs of pairs make a cycle cheaper
+    def _choose_groups(self, start: Array) -> None:
+        chain, x = self._chain.arrays, self._x
+        x[:] = start
+        for _ in range(len(x).bit_length()):  # each pairing halves the states, or better
+            sweep_loop(chain, x, 1.0, False, compiled=True)
+            sweep_loop(chain, x, 1.0, True, compiled=True)
+            grouping = _paired(chain, x, np.zeros(len(x)))
+            if len(grouping.totals) > 100:  # pairs of pairs make a cycle cheaper
                 # No sweep will see the pairs, so one that is seldom left must not vanish into a larger group.
-                again = _paired(grouping.coarse, _SELDOM * np.bincount(grouping.group, shares / chain.stay))
-                totals = again.restrict(grouping.coarse, totals)[0]
-                arc_of = np.append(again.arc_of, again.arc_of.dtype.type(-1))[grouping.arc_of]
-                grouping = _Grouping(again.group[grouping.group], arc_of, again.coarse)
-            self._groupings.append(grouping)
-            chain, x = grouping.coarse, totals
-            if chain.size == 1:
+                least = _SELDOM * np.bincount(grouping.group, grouping.shares / chain.stay)
+                again = _paired(grouping.coarse, grouping.totals, least)
+                arc_of = np.append(again.arc_of.dtype.type(0), again.arc_of).take(grouping.arc_of)
+                grouping = again._replace(group=again.group[grouping.group], shares=grouping.shares, arc_of=arc_of)
+            is_cheap = len(grouping.totals) > 100 and 2.5 * len(grouping.coarse.rates) < len(chain.rates)
+            restrict = _restrict.bound(chain, x, 1 if self._levels else _FINE_SWEEPS, grouping)
+            self._levels.append(_Level(restrict, _prolong.bound(chain, x, grouping), 1 + is_cheap))
+            chain, x = grouping.coarse, grouping.totals
+            if len(x) == 1:
                 break
 
-    def _cycle(self, chain: Chain, x: Array, level: int) -> Array:
-        grouping = self._groupings[level]
-        chain.sweep(x, _DAMPING)
-        if level + 1 < len(self._groupings):
-            totals, shares = grouping.restrict(chain, x)
-            is_cheap = grouping.coarse.size > 100 and 2.5 * grouping.coarse.incoming.nnz < chain.incoming.nnz
-            for _ in range(1 + is_cheap):
-                totals = self._cycle(grouping.coarse, totals, level + 1)
-            x = np.multiply(shares, totals.take(grouping.group), out=shares)
-        chain.sweep(x, backwards=True)
-        x *= 1 / x.sum()
-        return np.maximum(x, TINY, out=x)
+    def _cycle(self, number: int) -> None:
+        level = self._levels[number]
+        level.restrict()
+        for _ in range(level.visits if number + 1 < len(self._levels) else 0):
+            self._cycle(number + 1)
+        level.prolong()

@@ -4,12 +4,12 @@ A sweep sets each x_j in turn to Σ_i x_i q_ij / q_j. Nothing is subtracted, and
 half of that, so entries stay positive. Sweeps stall on a nearly decomposable chain, which `multilevel` handles.
 """
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from mrspn.numerics.arrays import Array, Sparse
-from mrspn.numerics.compiled import lean_loop
+from mrspn.numerics.compiled import helper, lean_loop
 from mrspn.numerics.iteration import TINY
 from mrspn.numerics.rates import Rates, inflow
 
@@ -19,18 +19,37 @@ if TYPE_CHECKING:
 _SWEEPS, _BLOCKED_SWEEPS = 3, 6  # enough to outweigh the cost of the acceleration that follows
 
 
-@lean_loop
-def _sweep(starts: Array, sources: Array, rates: Array, stay: Array, x: Array, extra: float, backwards: bool) -> None:
+class ChainArrays(NamedTuple):
+    """The rates into each state as the rows of a CSR matrix, and the mean time that each state is held."""
+
+    starts: Array
+    sources: Array
+    rates: Array
+    stay: Array
+
+
+@helper
+def sweep(chain: ChainArrays, x: Array, relaxation: float, backwards: bool) -> None:
+    """Balance each state in turn, in place. A `relaxation` above 1 overshoots, and one below 1 damps."""
+    starts, sources, rates, stay = chain
     for count in range(len(x)):
         state = len(x) - 1 - count if backwards else count
         balanced = inflow(starts, sources, rates, x, state) * stay[state]
-        x[state] = max(balanced + extra * (balanced - x[state]), max(0.5 * balanced, TINY))
+        x[state] = max(balanced + (relaxation - 1) * (balanced - x[state]), max(0.5 * balanced, TINY))
 
 
-@lean_loop
-def _add_outflows(sources: Array, rates: Array, outflow: Array) -> None:
+@helper
+def update_stays(chain: ChainArrays) -> None:
+    _, sources, rates, stay = chain
+    for state in range(len(stay)):
+        stay[state] = 0.0
     for arc in range(len(rates)):
-        outflow[np.uint64(sources[arc])] += rates[arc]
+        stay[np.uint64(sources[arc])] += rates[arc]
+    for state in range(len(stay)):
+        stay[state] = 1 / max(stay[state], TINY)
+
+
+sweep_loop, _update_stays = lean_loop(sweep), lean_loop(update_stays)
 
 
 class Chain:
@@ -39,19 +58,20 @@ class Chain:
     def __init__(self, incoming: Sparse, outflow: Array | None = None) -> None:
         """`outflow` is each state's total rate, by default the sum of its rates in `incoming`."""
         self.incoming, self.size, self.arcs = incoming, incoming.shape[0], incoming.nnz
-        self.update(outflow)
-
-    def update(self, outflow: Array | None = None) -> None:
-        """To be called when the rates have been changed in place."""
+        self.stay = np.empty(self.size) if outflow is None else 1 / np.maximum(outflow, TINY)
         if outflow is None:
-            outflow = np.zeros(self.size)
-            _add_outflows(self.incoming.indices, self.incoming.data, outflow, compiled=True)
-        self.stay = 1 / np.maximum(outflow, TINY)
+            self.update()
+
+    @property
+    def arrays(self) -> ChainArrays:
+        return ChainArrays(self.incoming.indptr, self.incoming.indices, self.incoming.data, self.stay)
+
+    def update(self) -> None:
+        """To be called when the rates have been changed in place."""
+        _update_stays(self.arrays, compiled=True)
 
     def sweep(self, x: Array, relaxation: float = 1.0, backwards: bool = False) -> None:
-        """Balance each state in turn, in place. A `relaxation` above 1 overshoots, and one below 1 damps."""
-        matrix = self.incoming
-        _sweep(matrix.indptr, matrix.indices, matrix.data, self.stay, x, relaxation - 1, backwards, compiled=True)
+        sweep_loop(self.arrays, x, relaxation, backwards, compiled=True)
 
     def swept(self, x: Array, relaxation: float) -> Array:
         """A new vector, some sweeps later."""
