@@ -19,6 +19,7 @@ Variant = Callable[[tuple[Any, ...], list[Any]], Any]
 
 _ENTRY = ctypes.CFUNCTYPE(ctypes.c_int32, ctypes.py_object, ctypes.c_void_p)  # a call releases the GIL
 _LAYOUT_FLAGS = 0x503  # NumPy's: contiguous by rows or by columns, aligned, writeable
+_WORTH_LOADING, _WORTH_COMPILING = 1000, 100_000  # steps; the interpreter needs about two microseconds for one
 
 _unregistered: list[Callable[..., Any]] = []
 _loading = threading.RLock()
@@ -86,6 +87,11 @@ class Loop:
                 dispatcher = translation.dispatcher(self._function, self._options, _unregistered)
                 return lambda arguments, _: dispatcher(*arguments)
         return _caller(self._function.__name__, address, code.result) if code and address else None
+
+
+def for_steps(count: int) -> bool | None:
+    """The argument `compiled` for a loop of about so many simple steps, if both of its forms give the same bits."""
+    return True if count > _WORTH_COMPILING else None if count > _WORTH_LOADING else False
 
 
 def lean_loop(function: Callable[..., Any]) -> Loop:

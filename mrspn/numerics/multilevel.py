@@ -57,8 +57,8 @@ def _merge_arcs(
         order[places[group[state]]] = state
         places[group[state]] += 1
     latest, count = places, 0  # the number of the latest arc from each group
-    for other in range(len(latest)):
-        latest[other] = 0
+    for target in range(len(latest)):
+        latest[target] = 0
     for state in order:
         target = group[state]
         first = merged.starts[target]

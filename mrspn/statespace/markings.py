@@ -58,7 +58,8 @@ class PackedMarkings:
         return (self.keys[:, word] >> shift) & mask
 
     def take(self, indices: Array) -> "PackedMarkings":
-        return PackedMarkings(self.layout, self.keys[indices])
+        is_list = isinstance(indices, np.ndarray) and indices.dtype.kind == "i"  # for which `take` is much quicker
+        return PackedMarkings(self.layout, self.keys.take(indices, axis=0) if is_list else self.keys[indices])
 
     def table(self) -> Array:
         """One row of token counts for each marking."""

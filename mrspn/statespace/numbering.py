@@ -16,7 +16,7 @@ def sort_levels(arcs: Sparse, keys: Array, vanishing: Array, least_width: int = 
     levels = _wide_levels(arcs, least_width)
     if not levels:
         return
-    orders = [np.argsort(keys[level, 0]) if keys.shape[1] == 1 else np.lexsort(keys[level].T) for level in levels]
+    orders = [_ascending(keys[level]) for level in levels]
     number = np.empty(len(keys), dtype=arcs.indices.dtype)
     for level, order in zip(levels, orders, strict=True):
         number[level][order] = np.arange(level.start, level.stop)
@@ -27,6 +27,14 @@ def sort_levels(arcs: Sparse, keys: Array, vanishing: Array, least_width: int = 
         parts = arcs.data[span], number.take(arcs.indices[span]), starts - span.start
         rows = sparse.csr_array(parts, (len(order), len(keys)))[order]
         arcs.data[span], arcs.indices[span], starts[:] = rows.data, rows.indices, rows.indptr + span.start
+
+
+def _ascending(keys: Array) -> Array:
+    """The order of distinct keys, whose last word counts most. Only later words need the slow, stable sort."""
+    order = np.argsort(keys[:, 0])
+    for word in keys.T[1:]:
+        order = order[np.argsort(word.take(order).astype(np.min_scalar_type(word.max())), kind="stable")]
+    return order
 
 
 def _wide_levels(arcs: Sparse, least_width: int) -> list[slice]:

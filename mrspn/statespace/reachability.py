@@ -37,6 +37,7 @@ _INTERPRETED_WORK = 200_000
 _LOADING_WORK = 4000  # as long as it takes to load code that is in the cache
 _MARKINGS_PER_CALL = 200_000  # between two calls, progress is reported and Ctrl-C is heard
 _INTERPRETED_PER_CALL = 100  # markings
+_QUADRUPLED = 500_000  # up to so many markings the table grows fourfold, since all are hashed again each time
 _FIRST_GROWTH_CHECK = 20_000
 _BYTES_PER_MARKING = 100  # that the search may use on average; it stops wide nets before they fill the memory
 _BYTES_PER_ARC = 6
@@ -301,7 +302,7 @@ def _with_room(store: Store, transitions: int) -> Store:
         store = store._replace(targets=_grown(store.targets, 4 * arcs), fired=_grown(store.fired, 4 * arcs))
     markings = int(store.counts[FOUND]) + transitions
     if markings > len(store.keys):
-        length = max(64, 1 << markings.bit_length())
+        length = max(64, 1 << markings.bit_length() + (markings < _QUADRUPLED))
         grown = {
             name: _grown(getattr(store, name), length + (name == "starts")) for name in ("keys", "vanishing", "starts")
         }

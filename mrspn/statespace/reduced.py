@@ -13,7 +13,7 @@ import numpy as np
 from mrspn.errors import UnsupportedError
 from mrspn.model.definition import Definition
 from mrspn.model.expressions import Expression
-from mrspn.numerics.arrays import Array, entries_of_rows, starts_of
+from mrspn.numerics.arrays import Array
 from mrspn.statespace.clocks import NO_CLOCKS, ClockSets
 from mrspn.statespace.markings import Layout, PackedMarkings
 from mrspn.statespace.reachability import ReachabilityGraph
@@ -138,39 +138,26 @@ def reduce(net: Definition, full: ReachabilityGraph) -> ReducedGraph:
 
     tangible = np.flatnonzero(~full.vanishing)
     number = np.cumsum(~full.vanishing, dtype=np.int32) - 1
-    timed = np.flatnonzero(np.repeat(~full.vanishing, np.diff(full.starts))).astype(full.starts.dtype)
-    passing = full.vanishing[full.targets[timed]]
-
-    def nodes_after(arcs: Array) -> Array:
-        return kept[arcs].astype(np.int64) * size + full.targets[arcs]
-
-    paths = VanishingPaths(net, full, values, clocks, ageing, nodes_after(timed[passing]))
-    outcomes, rows = paths.outcomes, paths.row_of(nodes_after(timed[passing]))
-
-    # Each arc into a vanishing marking becomes one arc for each way in which the immediate firings can end.
-    ways = np.ones(len(timed), dtype=np.int32)
-    ways[passing] = np.diff(outcomes.indptr)[rows]
-    starts = starts_of(ways)[starts_of(np.diff(full.starts)[tangible])]
-    entries, expanded, timed = entries_of_rows(outcomes.indptr, rows)[0], passing.repeat(ways), timed.repeat(ways)
-    ends, chances = nodes_after(timed), values[timed]
-    ends[expanded] = paths.ends[outcomes.indices[entries]]
-    chances[expanded] *= outcomes.data[entries]
-
-    first = outcomes[[0]] if full.vanishing[0] else None
-    first_markings, first_chances = ([0], [1.0]) if first is None else (number[paths.ends[first.indices]], first.data)
+    paths = VanishingPaths(net, full, values, clocks, ageing, kept)
+    starts, timed, ends, chances = paths.continued(tangible)
+    if ageing.any():
+        kept = np.where(full.vanishing[full.targets[timed]], paths.clocks_of(ends), kept[timed])
+    else:
+        kept = np.broadcast_to(np.int32(NO_CLOCKS), len(timed))
+    first_markings, first_chances = paths.from_first()
     return ReducedGraph(
         net=net,
         full=full,
         full_values=values,
         paths=paths,
         markings=full.markings.take(tangible),
-        initial=np.bincount(first_markings, first_chances, len(tangible)),
+        initial=np.bincount(number[first_markings], first_chances, len(tangible)),
         clocks=clocks,
         running=enabled[tangible],
         starts=starts,
-        targets=number[ends % size],
-        fired=full.fired[timed],
+        targets=number.take(paths.markings_of(ends)),
+        fired=full.fired.take(timed),
         values=chances,
-        kept=(ends // size).astype(np.int32),
+        kept=kept,
         counts=full.counts,
     )

@@ -82,20 +82,26 @@ def _split(arcs: Arcs) -> tuple[dict[int, int], dict[int, Program]]:
 
 def _activity(transition: Transition) -> Program:
     """A program that is zero where the enabled transition has a rate, a weight or servers of zero."""
+    marked = {place for place, count in _split(transition.inputs)[0].items() if count > 0}
     if transition.rate is not None:
-        return _without_factors((*transition.rate.program, *transition.servers.program, ("*", None)))
-    return _without_factors((transition.weight if transition.timing == "immediate" else transition.servers).program)
+        return _without_factors((*transition.rate.program, *transition.servers.program, ("*", None)), marked)
+    amount = transition.weight if transition.timing == "immediate" else transition.servers
+    return _without_factors(amount.program, marked)
 
 
-def _without_factors(program: Program) -> Program:
-    """A program that is zero in the same markings, without constant factors: a new rate then needs no new search."""
+def _without_factors(program: Program, marked: set[int]) -> Program:
+    """A program that is zero in the same markings, without constant factors: a new rate then needs no new search.
+
+    The places `marked` are known to have tokens.
+    """
     stack: list[tuple[Program, Program]] = []  # each term as written, and as far as its zeros go
     for step in program:
         operation, arity = step[0], ARITY[step[0]]
         operands = [stack.pop() for _ in range(arity)][::-1]
         written = (*(part for operand, _ in operands for part in operand), step)
         zeros = written
-        if operation == "number" and step[1] != 0:
+        is_never_zero = (operation == "number" and step[1] != 0) or (operation == "place" and step[1] in marked)
+        if is_never_zero or (operation in ("min", "max") and operands[0][1] == operands[1][1] == _ONE):
             zeros = _ONE
         elif operation == "*":
             left, right = operands[0][1], operands[1][1]

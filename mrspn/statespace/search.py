@@ -46,9 +46,12 @@ class Store(NamedTuple):
 
 
 class Packing(NamedTuple):
-    """The constant changes of each transition as whole words, so that a firing is one addition for each word."""
+    """The constant arcs of each transition as whole words: a test is two subtractions, and a firing one addition."""
 
     fields: Array
+    least: Array  # word, position in Scratch.order: the tokens that each place must have
+    most: Array  # and those that it may have
+    spans: Array  # for each word, the range of the positions that test it
     taken: Array  # transition, word
     put: Array
     borders: Array  # in each word the bits just above a place: a carry into one of them is an overflow
@@ -61,6 +64,7 @@ class Scratch(NamedTuple):
     after: Array
     stack: Array
     chosen: Array  # the transitions that can fire
+    borrows: Array  # not 0 where a constant test fails
     successors: Array
     hashes: Array
     guesses: Array
@@ -77,17 +81,34 @@ def packing_of(rules: Rules, layout: Layout) -> Packing:
             is_packed[t] &= abs(change) <= mask
             (put if change > 0 else taken)[t, word] |= (abs(change) & mask) << shift
     np.bitwise_or.at(borders, layout.fields[:, 0], (layout.fields[:, 2] + 1) << layout.fields[:, 1])
-    return Packing(layout.fields, taken, put, borders, is_packed)
+    return Packing(layout.fields, *_packed_tests(rules, layout), taken, put, borders, is_packed)
+
+
+def _packed_tests(rules: Rules, layout: Layout) -> tuple[Array, Array, Array]:
+    least, most = np.zeros((2, layout.words, len(rules.transitions)), dtype=np.int64)
+    spans, fields = np.zeros((layout.words, 2), dtype=np.int64), layout.fields.tolist()
+    most[:] = np.iinfo(np.int64).max
+    for position, row in enumerate(rules.transitions[_immediates_first(rules)]):
+        for place, low, high in rules.arcs[row[TESTS] : row[VARYING_TESTS]].tolist():
+            word, shift, mask = fields[place]
+            low, high = (low, min(high, mask)) if low <= min(high, mask) else (1, 0)
+            least[word, position] |= low << shift
+            most[word, position] -= (mask - high) << shift
+            spans[word] = spans[word, 0] if spans[word, 1] else position, position + 1
+    return least, most, spans
+
+
+def _immediates_first(rules: Rules) -> Array:
+    return np.argsort(-rules.transitions[:, IMMEDIATE], kind="stable")
 
 
 def scratch_for(rules: Rules, layout: Layout) -> Scratch:
     count = len(rules.transitions)
     tokens, after = np.zeros((2, len(layout.places)), dtype=np.int64)
-    chosen, hashes, guesses, missed = np.zeros((4, count + _BATCH), dtype=np.int64)
-    order = np.argsort(-rules.transitions[:, IMMEDIATE], kind="stable")
+    chosen, borrows, hashes, guesses, missed = np.zeros((5, count + _BATCH), dtype=np.int64)
     successors = np.zeros((count + _BATCH, layout.words), dtype=np.int64)
     stack = np.zeros(len(rules.bytecode.codes) + 1)
-    return Scratch(order, tokens, after, stack, chosen, successors, hashes, guesses, missed)
+    return Scratch(_immediates_first(rules), tokens, after, stack, chosen, borrows, successors, hashes, guesses, missed)
 
 
 @helper
@@ -134,20 +155,47 @@ def choose(rules: Rules, scratch: Scratch) -> tuple[int, bool]:
 
     Returns their number and whether the marking is vanishing. A negative number is ~t for a bad value in t.
     """
-    transitions, arcs, bytecode, _ = rules
-    tokens, stack, chosen = scratch.tokens, scratch.stack, scratch.chosen
-    enabled, is_vanishing, highest = 0, False, -np.inf
+    transitions, arcs, count = rules.transitions, rules.arcs, 0
     for t in scratch.order:
-        if is_vanishing and not transitions[t, IMMEDIATE]:
-            break
         allowed = True
         for arc in range(np.uint64(transitions[t, TESTS]), np.uint64(transitions[t, VARYING_TESTS])):
-            held = tokens[np.uint64(arcs[arc, 0])]
+            held = scratch.tokens[np.uint64(arcs[arc, 0])]
             allowed &= (held >= arcs[arc, 1]) & (held <= arcs[arc, 2])  # no branch: it could not be predicted
-        if not transitions[t, PLAIN] and allowed:
-            priority = rank(rules, t, tokens, stack)
+        scratch.chosen[count] = t
+        count += allowed
+    return _choose_among(rules, scratch, count)
+
+
+@helper
+def _pass_packed_tests(packing: Packing, scratch: Scratch, keys: Array, marking: int) -> int:
+    """List in `chosen` the transitions whose constant tests hold, in loops that vectorise. Returns their number."""
+    borrows, count = scratch.borrows, 0
+    for word in range(keys.shape[1]):
+        key, borders = keys[marking, word], packing.borders[word]
+        for position in range(np.uint64(packing.spans[word, 0]), np.uint64(packing.spans[word, 1])):
+            least, most = packing.least[word, position], packing.most[word, position]
+            borrows[position] |= ((key ^ least ^ (key - least)) | (most ^ key ^ (most - key))) & borders
+    for position in range(len(scratch.order)):
+        scratch.chosen[np.uint64(count)] = scratch.order[position]
+        count += borrows[position] == 0
+        borrows[position] = 0
+    return count
+
+
+@helper
+def _choose_among(rules: Rules, scratch: Scratch, count: int) -> tuple[int, bool]:
+    """As `choose`, where `chosen` lists so many transitions that have passed their constant tests."""
+    transitions, _, bytecode, _ = rules
+    tokens, stack, chosen = scratch.tokens, scratch.stack, scratch.chosen
+    enabled, is_vanishing, highest = 0, False, -np.inf
+    for candidate in range(count):
+        t, allowed = np.uint64(chosen[candidate]), True
+        if is_vanishing and not transitions[t, IMMEDIATE]:
+            break
+        if not transitions[t, PLAIN]:
+            priority = rank(rules, chosen[candidate], tokens, stack)
             if np.isnan(priority):
-                return ~t, False
+                return ~chosen[candidate], False
             allowed = priority > -np.inf
             if allowed and transitions[t, IMMEDIATE]:
                 if priority > highest:
@@ -155,7 +203,7 @@ def choose(rules: Rules, scratch: Scratch) -> tuple[int, bool]:
                 is_vanishing, allowed = True, priority == highest
             if allowed and transitions[t, ACTIVE] != NONE:
                 allowed = run(bytecode, transitions[t, ACTIVE], tokens, stack) != 0
-        chosen[enabled] = t
+        chosen[np.uint64(enabled)] = chosen[candidate]
         enabled += allowed
     if rules.stop != NONE and not is_vanishing and run(bytecode, rules.stop, tokens, stack) != 0:
         return 0, False
@@ -251,8 +299,8 @@ def list_successors(rules: Rules, packing: Packing, scratch: Scratch, store: Sto
     if counts[FOUND] + row + most > len(keys) or first_arc + most > len(store.targets):
         return NEEDS_ROOM
     for place in range(len(fields)):
-        scratch.tokens[place] = (keys[marking, fields[place, 0]] >> fields[place, 1]) & fields[place, 2]
-    enabled, is_vanishing = choose(rules, scratch)
+        scratch.tokens[place] = (keys[marking, np.uint64(fields[place, 0])] >> fields[place, 1]) & fields[place, 2]
+    enabled, is_vanishing = _choose_among(rules, scratch, _pass_packed_tests(packing, scratch, keys, marking))
     if enabled < 0:
         counts[CULPRIT] = ~enabled
         return BAD_VALUE

@@ -5,7 +5,7 @@ import numpy as np
 from mrspn.distributions.base import Distribution
 from mrspn.errors import InputError
 from mrspn.model.definition import Definition
-from mrspn.numerics.arrays import Array, chunks, entries_of_rows
+from mrspn.numerics.arrays import Array, chunks, row_of_each_entry
 from mrspn.statespace.markings import PackedMarkings
 from mrspn.statespace.reachability import ReachabilityGraph
 
@@ -26,17 +26,18 @@ def arc_values(net: Definition, graph: ReachabilityGraph) -> Array:
     values = np.empty(len(graph.fired))
     for part in chunks(len(values), 1, 100_000):  # NumPy widens the indices first
         constants.take(graph.fired[part], out=values[part], mode="clip")
+    if not varying and not graph.vanishing.any():
+        return values
+    sources = row_of_each_entry(graph.starts)
     for index in varying:
         transition, arcs = net.transitions[index], np.flatnonzero(graph.fired == index)
-        sources = graph.markings.take(graph.source_of(arcs))
-        values[arcs] = transition.rates(sources) if transition.rate else transition.weight.checked(sources, least=0)
-
-    vanishing = np.flatnonzero(graph.vanishing)
-    arcs, owner = entries_of_rows(graph.starts, vanishing)
-    totals = np.bincount(owner, values[arcs], len(vanishing))
-    if not totals.all():
-        raise all_weights_zero(net, graph.markings.take(vanishing[[totals.argmin()]]))
-    values[arcs] = values[arcs] / totals[owner]
+        before = graph.markings.take(sources.take(arcs))
+        values[arcs] = transition.rates(before) if transition.rate else transition.weight.checked(before, least=0)
+    if graph.vanishing.any():
+        totals = np.where(graph.vanishing, np.bincount(sources, values, len(graph.vanishing)), 1.0)
+        if not totals.all():
+            raise all_weights_zero(net, graph.markings.take(np.flatnonzero(totals == 0)[:1]))
+        values /= totals.take(sources)
     return values
 
 

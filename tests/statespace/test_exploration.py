@@ -263,3 +263,21 @@ def test_sorted_levels_are_the_same_graph_and_still_breadth_first():
     for graph in (wide, *(with_sorted_levels(*random_structure(seed)) for seed in range(25))):
         assert_sorted_by_level(graph)
     assert wide.markings.layout.words > 1
+
+
+@pytest.mark.parametrize("coins", [3, 60])
+def test_immediate_choices_without_loops_are_mixed_exactly(coins):
+    """A timed firing tosses all coins anew, one after another. The heads are binomial."""
+    net = mrspn.Net(
+        places={"left": coins, "heads": 0},
+        transitions={
+            "head": {"in": "left", "out": "heads", "immediate": True, "weight": 3},
+            "tail": {"in": "left", "immediate": True},
+            "again": {"in": {"heads": "heads"}, "out": {"left": coins}, "rate": 2},
+        },
+        measures={"all": f"heads == {coins}", "square": "heads^2", "tails": {"throughput": "tail"}},
+    )
+    result = mrspn.solve(net)
+    assert_matches(result["all"], steady=0.75**coins)
+    assert_matches(result["square"], steady=coins * 3 / 16 + (coins * 0.75) ** 2, noise=1e-12)
+    assert_matches(result["tails"], steady=coins / 2, noise=1e-12)
