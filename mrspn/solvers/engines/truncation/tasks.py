@@ -32,11 +32,7 @@ _NO_USE = 0.5  # a share of the probability; if more gets away, there is no stea
 _SHARE = 0.5  # of the error that is aimed at, for the truncation
 _DEADLINES = 4  # within the horizon; with just one, late times would draw the search too far
 _SURVEY = 2  # times the kept markings,
-_LEAST_SURVEY = (
-    32_000,
-    16_000,
-    1000,
-)  # or so many: without clocks, with them, and if each marking may have its own delay
+_LEAST_SURVEY = 32_000, 16_000  # or at least so many, without clocks and with them
 _MARGIN = 10  # on a time away that rests on mean rates, or on a survey
 _USUAL_STAYS = 10_000  # the time away that the coarse truncation reckons with
 
@@ -124,8 +120,7 @@ class Tasks:
         weights = growth.until(focus, target, least)
         if self._needs_survey(weights, query) and (tries or growth.has_stalled(focus)):
             wide = _SURVEY * max(least, int(weights.fewest(target).sum()))
-            varies = any(t.delay and t.delay.varying for t in self._space.net.transitions)
-            weights = growth.survey(focus, max(wide, _LEAST_SURVEY[self._has_clocks + varies]))
+            weights = growth.survey(focus, max(wide, _LEAST_SURVEY[self._has_clocks]))
         return weights, weights.is_expanded if growth.is_complete else weights.fewest(target, least)
 
     def _gets_away(self, weights: Weights, query: Query) -> bool:
