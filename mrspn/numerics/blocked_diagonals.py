@@ -1,9 +1,10 @@
 """Blocked diagonal storage of a large rate matrix, which is multiplied for eight states at once with SIMD vectors.
 
 A transition adds the same number to every packed marking. Where markings are numbered in the order of those numbers,
-neighbours therefore lead to neighbours, at the same rate. A *segment* is such a piece of a diagonal of the matrix: one
-rate, from up to eight consecutive states into one block of eight. It is stored as that rate, its first source and a bit
-mask, and costs one vector load and one multiply-add. Any order of the states gives the right product, only more slowly.
+neighbours therefore lead to neighbours. A *segment* is such a piece of a diagonal of the matrix, from up to eight
+consecutive states into one block of eight. Its eight rates, with zeros where it has no arc, are its *pattern*. A net has
+few of those, so they stay in the cache, and a segment is stored as its first source and its pattern. It costs two vector
+loads and one multiply-add. Any order of the states gives the right product, only more slowly.
 """
 
 from functools import partial
@@ -14,11 +15,12 @@ import numpy as np
 from mrspn.numerics.arrays import Array, Sparse, starts_of
 from mrspn.numerics.compiled import helper, lean_loop
 from mrspn.numerics.iteration import TINY
-from mrspn.numerics.simd import WIDTH, larger, load, only, spread, store
+from mrspn.numerics.simd import WIDTH, aligned_zeros, larger, load, spread, store
 from mrspn.numerics.threads import in_ranges
 
 _LEAST_FILL = 1.7  # arcs in a segment; below that, plain rows are as quick and as small
 _OPEN_SEGMENTS = 1024
+_LEAST_PATTERNS, _MOST_PATTERNS = 16_000, 250_000  # that there is room for
 _TERMS_AT_ONCE = 8
 _BLOCKS_PER_THREAD = 8000  # fewer would take no longer than waking it
 
@@ -26,8 +28,8 @@ _BLOCKS_PER_THREAD = 8000  # fewer would take no longer than waking it
 class _Arrays(NamedTuple):
     starts: Array  # the first segment of each block
     sources: Array  # where the source of the block's first state lies in a padded vector
+    patterns: Array  # where the segment's pattern begins in `rates`
     rates: Array
-    masks: Array  # a bit for each state of the block that the segment leads to
 
 
 class _Open(NamedTuple):
@@ -35,29 +37,63 @@ class _Open(NamedTuple):
 
     offsets: Array
     targets: Array
-    rates: Array
     segments: Array
 
 
+class _Patterns(NamedTuple):
+    """Each pattern is an earlier one with one more rate. The first is all zeros. They are known by where they begin."""
+
+    slots: Array  # an open-addressing table of them, 0 where it is empty
+    origins: Array  # the earlier pattern plus the lane of the new rate; the first entry counts the patterns
+    bits: Array  # their rates as integers
+
+
+@helper
+def _extended(patterns: _Patterns, origin: int, bits: int) -> int:
+    """The pattern with a rate of these `bits` at `origin`. It is 0 if there is no room for it."""
+    slots, origins, lane, mask = patterns.slots, patterns.origins, origin & (WIDTH - 1), len(patterns.slots) - 1
+    slot = (((bits ^ (bits >> 32)) + origin * 0x9E3779B1) * -7046029254386353131 >> 40) & mask
+    while slots[slot] != 0:
+        pattern = np.int64(slots[slot])
+        if origins[np.uint64(pattern >> 3)] == origin and patterns.bits[np.uint64(pattern + lane)] == bits:
+            return int(pattern)
+        slot = (slot + 1) & mask
+    if origins[0] == len(origins):
+        return 0
+    new = origins[0] * WIDTH
+    slots[slot], origins[origins[0]] = new, origin
+    origins[0] += 1
+    for k in range(WIDTH):
+        patterns.bits[new + k] = bits if k == lane else patterns.bits[origin - lane + k]
+    return int(new)
+
+
 @lean_loop
-def _cut(starts: Array, targets: Array, rates: Array, latest: _Open, counts: Array, result: _Arrays) -> None:
-    """Add to `counts` the segments of each block. Unless `result` is empty, write each one where its count points."""
-    is_writing = len(result.rates) > 0
+def _cut(
+    starts: Array, targets: Array, bits: Array, latest: _Open, counts: Array, patterns: _Patterns, result: _Arrays
+) -> bool:
+    """Add to `counts` the segments of each block. Unless `result` is empty, write each one where its count points.
+
+    Returns whether the patterns had room.
+    """
+    is_writing = len(result.sources) > 0
     for source in range(len(starts) - 1):
         for arc in range(np.uint64(starts[source]), np.uint64(starts[source + 1])):
-            target, rate = np.int64(targets[arc]), rates[arc]
+            target = np.int64(targets[arc])
             offset, block, lane = source - target, np.uint64(target) // np.uint64(WIDTH), target & (WIDTH - 1)
             slot = np.uint64((offset * 0x9E3779B1 >> 22) & (_OPEN_SEGMENTS - 1))
             step = target - latest.targets[slot]
-            goes_on = (latest.offsets[slot] == offset) & (latest.rates[slot] == rate) & (step > 0) & (step <= lane)
+            goes_on = (latest.offsets[slot] == offset) & (step > 0) & (step <= lane)
             # Arithmetic, because a branch would be mispredicted.
             segment = counts[block] + goes_on * (latest.segments[slot] - counts[block])
-            latest.offsets[slot], latest.targets[slot] = offset, target
-            latest.rates[slot], latest.segments[slot] = rate, segment
+            latest.offsets[slot], latest.targets[slot], latest.segments[slot] = offset, target, segment
             counts[block] += not goes_on
             if is_writing:
-                result.sources[np.uint64(segment)], result.rates[np.uint64(segment)] = source - lane + WIDTH, rate
-                result.masks[np.uint64(segment)] |= 1 << lane
+                pattern = _extended(patterns, result.patterns[np.uint64(segment)] + lane, bits[arc])
+                if pattern == 0:
+                    return False
+                result.sources[np.uint64(segment)], result.patterns[np.uint64(segment)] = source - lane + WIDTH, pattern
+    return True
 
 
 @helper
@@ -65,8 +101,7 @@ def _inflow(segments: _Arrays, x: Array, block: int) -> Array:
     """x R for the eight states of a block, as one vector."""
     total = spread(0.0)
     for segment in range(np.uint64(segments.starts[block]), np.uint64(segments.starts[block + 1])):
-        rates = only(segments.masks[segment], spread(segments.rates[segment]))
-        total = total + rates * load(x, segments.sources[segment])
+        total = total + load(segments.rates, segments.patterns[segment]) * load(x, segments.sources[segment])
     return total
 
 
@@ -98,8 +133,8 @@ class BlockedDiagonals:
 
     def padded(self, values: Array | float) -> Array:
         """A new vector with these values in `states`, and zeros around them."""
-        vector = np.empty(self.size + 3 * WIDTH)
-        vector[: self.states.start], vector[self.states], vector[self.states.stop :] = 0.0, values, 0.0
+        vector = aligned_zeros((self.size // WIDTH + 4) * WIDTH)
+        vector[self.states] = values
         return vector
 
     def sweep(self, x: Array, stay: Array, relaxation: float) -> None:
@@ -126,18 +161,24 @@ class BlockedDiagonals:
 
 
 def blocked_diagonals_of(rates: Sparse, least_fill: float = _LEAST_FILL) -> BlockedDiagonals | None:
-    """Row i of the square matrix holds the rates out of the state i. None below `least_fill` arcs a segment."""
-    size = rates.shape[0]
+    """Row i of the square matrix holds the rates out of the state i.
 
-    def cut(counts: Array, segments: int) -> _Arrays:
-        offsets, targets, numbers = np.full((3, _OPEN_SEGMENTS), size, dtype=np.int64)  # no arc has this offset
-        latest = _Open(offsets, targets, np.zeros(_OPEN_SEGMENTS), numbers)
-        result = _Arrays(counts.copy(), np.empty(segments, np.int32), np.empty(segments), np.zeros(segments, np.uint8))
-        _cut(rates.indptr, rates.indices, rates.data, latest, counts, result, compiled=True)
-        return result
+    None below `least_fill` arcs a segment, or if the patterns are too many.
+    """
+    size, most = rates.shape[0], min(_LEAST_PATTERNS + rates.nnz // 16, _MOST_PATTERNS)
+    table, origins = aligned_zeros(most * WIDTH), np.zeros(most, dtype=np.int32)
+    patterns = _Patterns(np.zeros(2 << most.bit_length(), dtype=np.int32), origins, table.view(np.int64))
+    origins[0] = 1
+
+    def cut(counts: Array, segments: int) -> BlockedDiagonals | None:
+        latest = _Open(*np.full((3, _OPEN_SEGMENTS), size, dtype=np.int64))  # no arc has this offset
+        result = _Arrays(counts.copy(), np.empty(segments, np.int32), np.zeros(segments, np.int32), table)
+        bits = rates.data.view(np.int64)
+        fits = _cut(rates.indptr, rates.indices, bits, latest, counts, patterns, result, compiled=True)
+        return BlockedDiagonals(size, result) if fits else None
 
     counts = np.zeros(-(-size // WIDTH), dtype=np.int64)
     cut(counts, 0)
     if least_fill * counts.sum() > rates.nnz:
         return None
-    return BlockedDiagonals(size, cut(starts_of(counts).astype(np.int64), int(counts.sum())))
+    return cut(starts_of(counts).astype(np.int64), int(counts.sum()))

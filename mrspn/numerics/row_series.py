@@ -7,7 +7,7 @@ import numpy as np
 
 from mrspn.numerics.arrays import Array, Sparse
 from mrspn.numerics.compiled import lean_loop
-from mrspn.numerics.simd import WIDTH, load, spread, store
+from mrspn.numerics.simd import WIDTH, aligned_zeros, load, spread, store
 
 
 @lean_loop
@@ -61,8 +61,7 @@ class RowSeries:
         """Row i of `incoming` is column i of P."""
         self._arrays, self._size = (incoming.indptr, incoming.indices, incoming.data), incoming.shape[0]
         self._order = np.argsort(np.diff(incoming.indptr), kind="stable")  # so that the ends of rows are predictable
-        work = np.zeros(3 * self._size * WIDTH + WIDTH)
-        self._work = work[-work.ctypes.data // work.itemsize % WIDTH :]  # no vector straddles two cache lines
+        self._work = aligned_zeros(3 * self._size * WIDTH)
 
     def add(self, weights: Array, rows: Array, result: Array, within: Array | None = None) -> None:
         """Add to `result` the sum over the paths that stay in the mask `within`.

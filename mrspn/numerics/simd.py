@@ -23,10 +23,11 @@ def spread(value: float) -> Array:
     return np.full(WIDTH, value, dtype=float)
 
 
-def only(mask: int, vector: Array) -> Array:
-    """Zeros in the lanes whose bits are not set in the mask."""
-    return np.where(int(mask) >> np.arange(WIDTH) & 1, vector, 0.0)
-
-
 def larger(one: Array, other: Array) -> Array:
     return np.where(one < other, other, one)
+
+
+def aligned_zeros(size: int) -> Array:
+    """For Python: an array in which no vector at a multiple of eight straddles two cache lines."""
+    array = np.zeros(size + WIDTH)
+    return array[-array.ctypes.data // array.itemsize % WIDTH :][:size]

@@ -77,16 +77,6 @@ def _spread(value: Any) -> Any:
     return _VECTOR_TYPE(types.float64), emit
 
 
-@_lowers(simd.only)
-def _only(mask: Any, vector: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        masks = _in_every_lane(builder, values[0])
-        bits = builder.and_(masks, masks.type([1 << lane for lane in range(WIDTH)]))
-        return builder.select(builder.icmp_unsigned("!=", bits, masks.type(None)), values[1], _VECTOR(None))
-
-    return _VECTOR_TYPE(types.uint64, _VECTOR_TYPE), emit
-
-
 @_lowers(simd.larger)
 def _larger(one: Any, other: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:

@@ -180,14 +180,14 @@ def test_an_exception_is_not_lost():
 
 
 def _in_vectors(x, result):
-    simd.store(result, 1, simd.larger(simd.only(0b101, simd.load(x, 2)) * simd.spread(2.0), simd.spread(-7.0)))
+    simd.store(result, 1, simd.larger(simd.load(x, 2) * simd.spread(2.0), simd.spread(-7.0)))
 
 
 @pytest.mark.parametrize("is_compiled", [False, True])
 def test_vectors_mean_the_same_in_both_forms(is_compiled):
     result = np.ones(10)
     assert compiled.lean_loop(_in_vectors)(-np.arange(10.0), result, compiled=is_compiled) is None
-    assert result.tolist() == [1, -4, 0, -7, 0, 0, 0, 0, 0, 1]
+    assert result.tolist() == [1, -4, -6, -7, -7, -7, -7, -7, -7, 1]
 
 
 def test_loops_run_if_no_object_file_can_be_made(toy, monkeypatch):
