@@ -2,9 +2,9 @@
 
 A transition adds the same number to every packed marking. Where markings are numbered in the order of those numbers,
 neighbours therefore lead to neighbours. A *segment* is such a piece of a diagonal of the matrix, from up to eight
-consecutive states into one block of eight. Its eight rates, with zeros where it has no arc, are its *pattern*. A net has
-few of those, so they stay in the cache, and a segment is stored as its first source and its pattern. It costs two vector
-loads and one multiply-add. Any order of the states gives the right product, only more slowly.
+consecutive states into one block of eight. Its eight rates, with zeros where it has no arc, are its *pattern*. A net
+has few of those, so they stay in the cache, and a segment is stored as its first source and its pattern. It costs two
+vector loads and one multiply-add. Any order of the states gives the right product, only more slowly.
 """
 
 from functools import partial
@@ -30,6 +30,11 @@ class _Arrays(NamedTuple):
     sources: Array  # where the source of the block's first state lies in a padded vector
     patterns: Array  # where the segment's pattern begins in `rates`
     rates: Array
+
+
+class _Sums(NamedTuple):
+    total: Array
+    earnings: Array  # a vector for each power and column
 
 
 class _Open(NamedTuple):
@@ -121,6 +126,44 @@ def _multiply(segments: _Arrays, diagonal: Array, divisor: float, x: Array, resu
         store(result, first, (_inflow(segments, x, block) + load(diagonal, first) * load(x, first)) / spread(divisor))
 
 
+@lean_loop
+def _reflect(
+    segments: _Arrays, diagonal: Array, divisor: float, x: Array, before: Array, result: Array, low: int, high: int
+) -> None:
+    for block in range(low, high):
+        first = WIDTH * (block + 1)
+        moved = _inflow(segments, x, block) + load(diagonal, first) * load(x, first)
+        store(result, first, moved / spread(divisor) - load(before, first))
+
+
+@lean_loop
+def _powers(
+    segments: _Arrays,
+    diagonal: Array,
+    divisor: float,
+    x: Array,
+    spare: Array,
+    rates: Array,
+    weights: Array,
+    sums: _Sums,
+) -> None:
+    blocks, length = len(segments.starts) - 1, len(x)
+    for n in range(len(weights)):
+        for block in range(blocks):
+            first = WIDTH * (block + 1)
+            store(
+                spare, first, (_inflow(segments, x, block) + load(diagonal, first) * load(x, first)) / spread(divisor)
+            )
+        x, spare = spare, x
+        for column in range(len(rates) // length):
+            earning = spread(0.0)
+            for first in range(WIDTH, WIDTH * (blocks + 1), WIDTH):
+                earning = earning + load(x, first) * load(rates, column * length + first)
+            store(sums.earnings, (n * (len(rates) // length) + column) * WIDTH, earning)
+        for first in range(WIDTH, WIDTH * (blocks + 1) if weights[n] else 0, WIDTH):
+            store(sums.total, first, load(sums.total, first) + spread(weights[n]) * load(x, first))
+
+
 class BlockedDiagonals:
     """A rate matrix R for products x R. Build one with `blocked_diagonals_of`.
 
@@ -146,10 +189,31 @@ class BlockedDiagonals:
         loop = partial(_multiply, self._arrays, diagonal, divisor, x, result, compiled=True)
         in_ranges(loop, -(-min(states, self.size) // WIDTH), _BLOCKS_PER_THREAD)
 
+    def reflect(self, x: Array, diagonal: Array, divisor: float, before: Array, result: Array) -> None:
+        """x (rates + diagonal) / divisor - before: a step of a three-term recurrence."""
+        loop = partial(_reflect, self._arrays, diagonal, divisor, x, before, result, compiled=True)
+        in_ranges(loop, -(-self.size // WIDTH), _BLOCKS_PER_THREAD)
+
+    @property
+    def is_quick(self) -> bool:
+        """Whether a product is too short to be shared among threads, and calling it takes a good part of its time."""
+        return self.size < 2 * WIDTH * _BLOCKS_PER_THREAD
+
+    def powers(
+        self, pair: tuple[Array, Array], diagonal: Array, divisor: float, rates: Array, weights: Array, total: Array
+    ) -> Array:
+        """Multiply the first of a `pair` of vectors once for each weight, by turns into the other and back.
+
+        The weighted products are added to `total`. Returns their inner products with the padded rows of `rates`.
+        """
+        sums = _Sums(total, np.empty(len(weights) * len(rates) * WIDTH))
+        _powers(self._arrays, diagonal, divisor, *pair, rates.ravel(), weights, sums, compiled=True)
+        return np.asarray(sums.earnings.reshape(len(weights), len(rates), WIDTH).sum(axis=2))
+
     def series(self, weights: Array, x: Array, diagonal: Array, divisor: float) -> Array:
         """Σ weights[k, n] x P^n for each k, with P = (rates + diagonal) / divisor. These vectors are not padded."""
         diagonal, total = self.padded(diagonal), np.zeros((len(weights), self.size))
-        terms = np.zeros((_TERMS_AT_ONCE, len(diagonal)))
+        terms = aligned_zeros(_TERMS_AT_ONCE * len(diagonal)).reshape(_TERMS_AT_ONCE, -1)
         terms[0, self.states] = x
         for n in range(weights.shape[1]):
             row = n % _TERMS_AT_ONCE

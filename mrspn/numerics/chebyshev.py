@@ -19,11 +19,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from mrspn.numerics.arrays import EPS, Array, Sparse
+from mrspn.numerics.compiled import summing_loop
 from mrspn.numerics.uniformized import Uniformized
 
 ROUNDING = 4 * EPS  # for each jump, if the terms do not grow
-_DEPTH = 90  # the weights end where they have fallen to exp(-90)
-_MOST_GROWTH = 1e20  # so that what is beyond that end stays negligible
+_DEPTH = 160  # the weights end where they have fallen to exp(-160)
+_LONG = 50_000  # states
+_MOST_GROWTH = 1e50  # so that what is beyond that end stays negligible
 
 
 def weights(jumps: Array) -> Array:
@@ -60,6 +62,18 @@ class Leap:
         return np.where(cumulative, areas / uniform_rate, values)
 
 
+@summing_loop
+def _sum_of_sizes(values: Array) -> float:
+    total = 0.0
+    for index in range(len(values)):
+        total += abs(values[index])
+    return total
+
+
+def _norm(values: Array) -> float:
+    return float(_sum_of_sizes(values, compiled=True) if len(values) > _LONG else np.abs(values).sum())
+
+
 def leap(chain: Uniformized, start: Array, rates: Array | Sparse, lengths: Array, allowed: float) -> Leap | None:
     """The longest of the increasing `lengths`, in jumps, whose error is at most `allowed` for each jump."""
     table = weights(lengths)
@@ -67,7 +81,7 @@ def leap(chain: Uniformized, start: Array, rates: Array | Sparse, lengths: Array
     sums, rounding = np.zeros((len(lengths), len(start))), np.zeros(len(lengths))
     is_open, best, series, done = np.ones(len(lengths), dtype=bool), None, [], 0
     for terms in chain.chebyshev_terms(start, table.shape[1] - 1):
-        norms, span = np.array([np.abs(term).sum() for term in terms]), slice(done, done + len(terms))
+        norms, span = np.array([_norm(term) for term in terms]), slice(done, done + len(terms))
         series.append(terms @ rates)
         rounding += ROUNDING * (areas[:, span] + 25 * table[:, span]) @ norms  # the weights are rounded too
         to_come = ROUNDING * norms.min() * areas[:, span.stop :].sum(axis=1)  # if the terms stay as large

@@ -28,3 +28,11 @@ def submatrix(matrix: Sparse, rows: Array, columns: Array) -> Sparse:
     number = starts_of(columns)
     arrays = matrix.data[chosen], number[matrix.indices[chosen]], starts
     return sparse.csr_array(arrays, (len(starts) - 1, int(number[-1])))
+
+
+def permuted(matrix: Sparse, rows: Array, number: Array) -> Sparse:
+    """The `rows` in that order, and each column under its new `number`. The columns of a row are left unsorted."""
+    chosen = matrix[rows]
+    return sparse.csr_array(
+        (chosen.data, number.astype(chosen.indices.dtype)[chosen.indices], chosen.indptr), chosen.shape
+    )

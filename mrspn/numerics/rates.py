@@ -58,6 +58,10 @@ class Rows:
         else:
             np.divide(rows @ x + diagonal * x, divisor, out=result)
 
+    def reflect(self, x: Array, diagonal: Array, divisor: float, before: Array, result: Array) -> None:
+        self.multiply(x, diagonal, divisor, result, len(x))
+        result -= before
+
 
 class Rates:
     def __init__(self, outgoing: Sparse) -> None:

@@ -9,11 +9,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from mrspn.numerics.arrays import Array, Sparse
-from mrspn.numerics.rates import Rates
+from mrspn.numerics.rates import Rates, Rows
+from mrspn.numerics.simd import aligned_zeros
 
 _LEAST_STATES = 20_000
 _STRIDE = 1024  # the front moves by whole blocks of states
 _TERMS_AT_ONCE = 4
+_NEARLY_ALL = 0.6  # of the states; a front that saves no more is given up
 
 
 class Uniformized:
@@ -56,16 +58,35 @@ class Uniformized:
                 dropped, front, block[:] = dropped + held, front - len(block), 0.0
         return dropped
 
+    def glide(self, rates: Array, weights: Array, total: Array) -> Array:
+        """If the chain `can_glide`: a jump for each weight in one call, and the `earning` after each.
+
+        The weighted chances are added to `total`.
+        """
+        form = self._form
+        assert not isinstance(form, Rows)
+        self._front = self._reach = self._size
+        added, columns = form.padded(0.0), np.array([form.padded(column) for column in rates.T])
+        earnings = form.powers((self._now, self._spare), self._stays, self._uniform_rate, columns, weights, added)
+        if len(weights) % 2:
+            self._now, self._spare = self._spare, self._now
+        total += added[form.states]
+        self.products += len(weights)
+        return earnings
+
+    @property
+    def can_glide(self) -> bool:
+        """Whether the front has nearly reached the end, and single jumps would be slowed by Python."""
+        return not isinstance(self._form, Rows) and self._form.is_quick and self._front >= _NEARLY_ALL * self._size
+
     def chebyshev_terms(self, start: Array, count: int) -> Iterator[Array]:
         """`start` T_k(P) for k < `count`, a few rows at a time. Each batch is valid until the next."""
-        terms = np.zeros((_TERMS_AT_ONCE, len(self._now)))
+        terms = aligned_zeros(_TERMS_AT_ONCE * len(self._now)).reshape(_TERMS_AT_ONCE, -1)
         terms[0, self._form.states] = start
         for k in range(1, count):
             row, divisor = k % _TERMS_AT_ONCE, self._uniform_rate / min(k, 2)
-            self._form.multiply(terms[row - 1], self._stays, divisor, terms[row], self._size)
+            self._form.reflect(terms[row - 1], self._stays, divisor, terms[row - 2], terms[row])
             self.products += 1
-            if k > 1:
-                terms[row] -= terms[row - 2]
             if row == _TERMS_AT_ONCE - 1:
                 yield terms[:, self._form.states]
 

@@ -38,8 +38,13 @@ def long_run(process: AnyProcess, rewards: Rewards, is_total: Array, tol: float)
     return steady(process, rewards, is_total, tol)
 
 
-def over_time(process: AnyProcess, rewards: Rewards, is_mean: Array, times: Array, settings: Settings) -> Estimate:
-    """The columns at any times, 0 included. Those in `is_mean` are totals over (0, t], divided by t."""
+def over_time(
+    process: AnyProcess, rewards: Rewards, is_mean: Array, times: Array, settings: Settings, keys: Array | None = None
+) -> Estimate:
+    """The columns at any times, 0 included. Those in `is_mean` are totals over (0, t], divided by t.
+
+    The `keys` of the markings make long horizons quicker.
+    """
     distinct, position = np.unique(times, return_inverse=True)
     later = distinct > 0
     rate, earned = _at_time_zero(process, rewards)
@@ -47,7 +52,16 @@ def over_time(process: AnyProcess, rewards: Rewards, is_mean: Array, times: Arra
     errors, method = np.nan_to_num(16 * EPS * np.abs(values), posinf=0.0), "initial-distribution"
     if later.any():
         plain, tol = background_of(process), settings.tol
-        problem = Problem(plain, rewards, distinct[later], is_mean, tol, settings.digits, settings.effort)
+        problem = Problem(
+            plain,
+            rewards,
+            distinct[later],
+            is_mean,
+            tol,
+            settings.digits,
+            settings.effort,
+            keys if plain is process else None,
+        )
         with sharing_loops(settings.jobs):
             curve = _transient(process, problem, settings)
         divisor = np.where(is_mean, distinct[later, None], 1.0)

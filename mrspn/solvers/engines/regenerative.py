@@ -54,7 +54,8 @@ def solve(space: StateSpace, query: Query, planner: Planner) -> Outcome:
         limits, diagnostics = _limits(space, rewards, is_total, query)
         limits = replace(limits, values=np.clip(limits.values + head_start, low, high))
     if len(timed := np.flatnonzero(is_timed)):
-        curves = over_time(process, rewards.of_columns(timed), is_mean[timed], query.times, query.settings)
+        keys = space.graph.markings.keys
+        curves = over_time(process, rewards.of_columns(timed), is_mean[timed], query.times, query.settings, keys)
         curves = replace(curves, values=np.clip(curves.values + head_start[timed], low[timed], high[timed]))
         diagnostics += _unbounded(list(filter(query.has_curve, measures)), curves, "at some times", _OUT_OF_REACH)
     if query.columns is not None:

@@ -28,7 +28,9 @@ from mrspn.solvers.transient.windows import read_window
 
 METHOD = "uniformization"
 _JUMPS_PER_WINDOW = 4000
+_FEW_JUMPS, _JUMPS_PER_CALL = 8, 500
 _NUMBERS_PER_WINDOW = 20_000_000  # in its series
+_LOOSE = 1e-5  # a tolerance that leaps meet with ease
 _TRIAL_JUMPS = 20_000
 _FIRST_WINDOW, _SHORTEST_LEAP, _LONGEST_LEAP = 200, 800, 1e6  # in jumps
 
@@ -60,7 +62,9 @@ def transient(problem: Problem) -> Estimate:
     """
     if expected_jumps(problem) > 1e-3 / EPS:  # rounding would leave no digit
         return problem.unknown(METHOD)
-    is_costly, is_long = seconds(problem) > 0.5, expected_jumps(problem) >= 1000
+    is_long = expected_jumps(problem) >= 1000
+    is_costly = seconds(problem) > 0.5 or (is_long and problem.tol >= _LOOSE)
+    problem = problem.sorted() if is_costly and is_long else problem  # at the price of the front
     if is_costly:  # over many jumps the tail is a small part of the sum, and leaps are what saves work
         stepper = _Stepper(problem, NEGLIGIBLE if is_long else problem.tol * 1e-3, may_leap=is_long)
         estimate, truncation = stepper.run()
@@ -161,25 +165,31 @@ class _Stepper:
         mean = self._uniform_rate * (end - self._time)
         last = poisson.terms_needed(mean, self._tail)
         weights = poisson.weights(np.array([mean]), last)[0]
-        so_far, to_come = np.cumsum(weights), np.cumsum(weights[::-1])[::-1]
+        to_come = np.cumsum(weights[::-1])[::-1]
+        shares = weights * (np.cumsum(weights) > self._tail) * (end < self._horizon)  # of the state at the end
         chain.restart(self._state)
-        state, series = np.zeros(len(self._state)), [chain.earning(self._rates)]
-        for n in range(last + 1):
+        state, series, n = shares[0] * self._state, [chain.earning(self._rates)], 0
+        while n < last:
             if chain.products >= self._most_jumps:
                 return False
             report(METHOD, self._time + (end - self._time) * n / last, self._horizon)
-            if n:
-                dropped = chain.jump(self._tail / (last * to_come[n]))
-                self._lost += to_come[n] * dropped
-                # Later in a window the front drops too much for times beyond it.
-                stationary = to_come[n] > 0.5 and self._detector.look(
-                    chain.products, chain.previous, chain.chances, dropped
-                )
-                if stationary and self._extrapolate(series[:-1], stationary):
-                    return False
-                series.append(chain.earning(self._rates))
-            if end < self._horizon and so_far[n] > self._tail:
-                state += weights[n] * chain.chances
+            until_look = self._detector.next_look - chain.products if to_come[n + 1] > 0.5 else last
+            count = min(last - n, until_look, _JUMPS_PER_CALL) - 1
+            if count > _FEW_JUMPS and chain.can_glide and isinstance(self._rates, np.ndarray):
+                series.extend(chain.glide(self._rates, shares[n + 1 : n + 1 + count], state))
+                n += count
+            n += 1
+            dropped = chain.jump(self._tail / (last * to_come[n]))
+            self._lost += to_come[n] * dropped
+            # Later in a window the front drops too much for times beyond it.
+            stationary = to_come[n] > 0.5 and self._detector.look(
+                chain.products, chain.previous, chain.chances, dropped
+            )
+            if stationary and self._extrapolate(series[:-1], stationary):
+                return False
+            series.append(chain.earning(self._rates))
+            if shares[n]:
+                state += shares[n] * chain.chances
         self._lost += weights[-1]
         self._close(end, state, partial(read_window, np.array(series)))
         self._lost += self._tail

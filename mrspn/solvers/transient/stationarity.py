@@ -71,7 +71,7 @@ class StationarityDetector:
         In one jump, entries may change their shape by the share `drift`, but for a total probability of `stray`.
         """
         self._exits, self._is_live, self._rates, self._uniform_rate = process.exits, process.outflow > 0, rates, q
-        self._drift, self._stray, self._next = max(drift, _NOISE), stray, _FIRST_LOOK
+        self._drift, self._stray, self.next_look = max(drift, _NOISE), stray, _FIRST_LOOK
         self._exit_rates = None if self._is_live.all() else self._exits @ (~self._is_live / q)
 
     def look(self, jumps: int, before: Array, after: Array, dropped: float) -> QuasiStationary | None:
@@ -79,9 +79,9 @@ class StationarityDetector:
 
         That jump led from `before` to `after`, and has `dropped` some probability.
         """
-        if jumps < self._next:
+        if jumps < self.next_look:
             return None
-        self._next = int(_NEXT_LOOK * jumps)
+        self.next_look = int(_NEXT_LOOK * jumps)
         live = before * self._is_live
         rates = self._exit_rates
         exit_rate = 0.0 if rates is None or not live.any() else min(1.0, float(live @ rates / live.sum()))
