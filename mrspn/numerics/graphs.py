@@ -1,6 +1,6 @@
 """Reachability, closed classes and width of the directed graph that has an arc for each stored entry of a CSR matrix.
 
-A stored zero is an arc too. For millions of arcs, a few compiled passes are tried before SciPy's general searches.
+A stored zero is an arc too. For many arcs, a few compiled passes are tried before SciPy's general searches.
 """
 
 import numpy as np
@@ -10,7 +10,7 @@ from scipy.sparse import csgraph
 from mrspn.numerics.arrays import Array, Sparse
 from mrspn.numerics.compiled import lean_loop
 
-_MANY_ARCS = 2_000_000
+_MANY_ARCS = 500_000
 _PASSES = 30
 
 
@@ -59,22 +59,26 @@ def _first_reaches_all(graph: Sparse) -> bool:
     return bool(entered.all() or reachable(graph, np.zeros(1, dtype=int)).all())
 
 
-def _is_plainly_irreducible(graph: Sparse) -> bool:
-    """In breadth-first order a few passes usually show the way back to the first node, far sooner than a search."""
-    marked, before = np.zeros(graph.shape[0], dtype=bool), graph.shape[0]
-    marked[0] = True
+def _all_reach(graph: Sparse, goals: Array) -> bool:
+    """True if a few passes show a way from every node to the mask `goals`. In breadth-first order they usually do."""
+    marked, before = goals.copy(), graph.shape[0]
     for count in range(_PASSES):
         left = _mark_returning(graph.indptr, graph.indices, marked, count % 2 == 1, compiled=True)
         if left in (0, before):
-            return not left and _first_reaches_all(graph)
+            return not left
         before = left
     return False
 
 
 def closed_classes(graph: Sparse) -> Array:
     """For each node the number of the closed class that it lies in, or -1 if it is transient."""
-    if graph.nnz > _MANY_ARCS and _is_plainly_irreducible(graph):
-        return np.zeros(graph.shape[0], dtype=np.int32)
+    if graph.nnz > _MANY_ARCS:
+        is_dead = np.diff(graph.indptr) == 0
+        if is_dead.any():
+            if _all_reach(graph, is_dead):
+                return np.where(is_dead, np.cumsum(is_dead) - 1, -1)
+        elif _all_reach(graph, np.arange(len(is_dead)) == 0) and _first_reaches_all(graph):
+            return np.zeros(len(is_dead), dtype=np.int32)
     if not graph.has_canonical_format and _has_repeated_arcs(graph):
         graph = graph.copy()
         graph.sum_duplicates()  # SciPy's search for components can loop for ever on repeated arcs

@@ -25,7 +25,7 @@ _BLOCK = 16_384  # entries that are worked on while they are in the cache
 _NOISE = 16 * EPS  # of one step
 _MARGIN = 10.0
 _DISTURBANCE = 0.1
-_MISSED = 3e-3  # about the chance that a slow mode takes up too little of the disturbance to be seen
+MISSED = 3e-3  # by default, about the chance that a slow mode takes up too little of the disturbance to be seen
 _ROUGH = 1e-3
 _BEST_POSSIBLE = 1e-12  # no other method would do much better
 
@@ -156,11 +156,14 @@ class Anderson:
         return point
 
 
-def fixed_point(step: Step, start: Array, goal: Goal, patience: int, has_floor: bool = True) -> Solution:
+def fixed_point(
+    step: Step, start: Array, goal: Goal, patience: int, has_floor: bool = True, missed: float = MISSED
+) -> Solution:
     """The positive x of sum 1 that `step` leaves unchanged but for scale, by Anderson's acceleration from `start`.
 
     `step` maps positive vectors to new positive vectors. The search gives up when `patience` steps gain no digit. A
     step that moves probability by the word of its smallest entries must not have a floor: they have to converge too.
+    `missed` is the chance of overlooking a slow mode that is accepted.
     """
     floor = 0.01 / len(start) if has_floor else TINY
     while True:  # the floor falls by a factor of 1000 or more, down to TINY
@@ -172,7 +175,7 @@ def fixed_point(step: Step, start: Array, goal: Goal, patience: int, has_floor: 
         floor = max(0.01 / reach, TINY)
     wanted = 0.8 * goal.tol / (2 + floor * reach)
     run.advance_to(min(wanted, 1e-7) / _MARGIN)
-    amplification = _amplification(run, step, floor, patience) if run.change < 1e-7 else np.inf
+    amplification = _amplification(run, step, floor, patience, missed) if run.change < 1e-7 else np.inf
     if np.isfinite(amplification):
         run.advance_to(wanted / amplification)
     rounding = 4 * EPS * np.sqrt(len(start))
@@ -180,7 +183,7 @@ def fixed_point(step: Step, start: Array, goal: Goal, patience: int, has_floor: 
     return Solution(run.best, max(floor, _SPOILT), error, error <= max(wanted, _BEST_POSSIBLE) + rounding)
 
 
-def _amplification(run: Anderson, step: Step, floor: float, patience: int) -> float:
+def _amplification(run: Anderson, step: Step, floor: float, patience: int, missed: float) -> float:
     """How much larger than its change per step the error of a run may be."""
     scale = run.best + floor
     # However the entries are split in two, chance shifts the ratio of the two sums by at least this much.
@@ -192,8 +195,8 @@ def _amplification(run: Anderson, step: Step, floor: float, patience: int) -> fl
     while not (lagging := max(probe, run, key=lambda either: either.change)).is_stuck:
         lagging.advance()
         distance = max(float(np.abs((probe.best[part] - run.best[part]) / scale[part]).max()) for part in blocks)
-        report("checking the steady state", -np.log10(distance + EPS), -np.log10(_MISSED * shift))
+        report("checking the steady state", -np.log10(distance + EPS), -np.log10(missed * shift))
         largest = max(largest, distance / max(probe.change, run.change, _NOISE))
-        if distance < _MISSED * shift:
+        if distance < missed * shift:
             return _MARGIN * largest
     return np.inf

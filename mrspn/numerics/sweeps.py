@@ -16,7 +16,7 @@ from mrspn.numerics.rates import Rates, inflow
 if TYPE_CHECKING:
     from mrspn.numerics.blocked_diagonals import BlockedDiagonals
 
-_SWEEPS, _BLOCKED_SWEEPS = 3, 6  # enough to outweigh the cost of the acceleration that follows
+_SWEEPS, _BLOCKED_SWEEPS = 3, 9  # enough to outweigh the cost of the acceleration that follows
 
 
 class ChainArrays(NamedTuple):
@@ -63,6 +63,11 @@ class Chain:
             self.update()
 
     @property
+    def matrix(self) -> Sparse:
+        """The rates, or their transpose."""
+        return self.incoming
+
+    @property
     def arrays(self) -> ChainArrays:
         return ChainArrays(self.incoming.indptr, self.incoming.indices, self.incoming.data, self.stay)
 
@@ -94,7 +99,7 @@ class BlockedChain:
     def __init__(self, rates: Rates, blocked: "BlockedDiagonals", outflow: Array) -> None:
         self._rates, self._blocked, self._outflow = rates, blocked, outflow
         self._stay = blocked.padded(1 / np.maximum(outflow, TINY))
-        self.size, self.arcs = len(outflow), rates.outgoing.nnz
+        self.matrix, self.size, self.arcs = rates.outgoing, len(outflow), rates.outgoing.nnz
 
     def swept(self, x: Array, relaxation: float) -> Array:
         x = self._blocked.padded(x)

@@ -77,7 +77,18 @@ def test_matrices_put_together_by_hand_are_scipys():
     ],
 )
 def test_closed_classes(arcs, expected, copies):
-    """Each node stands for so many copies. Millions of arcs are first tried by a quicker search."""
+    """Each node stands for so many copies. Many arcs are first tried by a quicker search."""
     graph = sparse.csr_array((np.ones(len(arcs)), tuple(np.array(arcs, dtype=np.int32).T)), (4, 4))
     graph = sparse.csr_array(sparse.kron(graph, np.ones((copies, copies))))
     assert np.array_equal(graphs.closed_classes(graph), np.repeat(expected, copies))
+
+
+@pytest.mark.parametrize("has_trap", [False, True])
+def test_closed_classes_of_a_large_graph_with_dead_nodes(has_trap):
+    """A clique leads to two dead nodes, and perhaps to a pair that never gets there."""
+    arcs = np.zeros((804, 804), dtype=bool)
+    arcs[:800, :800] = arcs[5, 800:] = arcs[802, 803] = arcs[803, 802] = True
+    arcs[803, 0] = not has_trap
+    classes = graphs.closed_classes(sparse.csr_array(arcs))
+    assert (classes[:800] == -1).all() and (classes[802] >= 0) == has_trap and classes[802] == classes[803]
+    assert sorted(classes[800 : 802 + has_trap]) == list(range(2 + has_trap))

@@ -166,3 +166,12 @@ def test_random_stiff_chains_agree_with_elimination(seed):
     found = stationary.stationary(stationary.BalanceEquations(chain), goal(chain), sweeps_first=seed % 2 == 0)
     assert found.is_enough
     assert_covered(found, exact / exact.sum())
+
+
+@pytest.mark.parametrize("coupling", [1, 1e-5, 1e-12])
+def test_a_chain_of_middle_size_is_swept_or_handed_on(coupling):
+    rows, exact = product(queue(3, 5, coupling), *(queue(6, 0.5 + k / 10) for k in range(5)))
+    chain = stationary.chain_of(Rates(rows.incoming.T.tocsr()), 1 / rows.stay)
+    found = stationary.stationary(stationary.BalanceEquations(chain), goal(chain))
+    assert isinstance(chain, BlockedChain) and found.is_enough and found.error < 1e-8
+    assert_covered(found, exact)

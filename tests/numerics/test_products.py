@@ -74,8 +74,8 @@ def test_sweeps_are_the_same_where_no_arc_stays_in_its_block(relaxation):
     matrix = random.choice([0, 1.0, 2.5], (45, 45)) * (block != block[:, None])
     own, x = rates.Rates(sparse.csr_array(matrix)), random.random(45)
     rows, in_blocks = Chain(own.incoming), BlockedChain(own, blocked(matrix), matrix.sum(axis=1))
-    twice = rows.swept(rows.swept(x, relaxation), relaxation)
-    np.testing.assert_allclose(in_blocks.swept(x, relaxation), twice, rtol=1e-13)
+    thrice = rows.swept(rows.swept(rows.swept(x, relaxation), relaxation), relaxation)
+    np.testing.assert_allclose(in_blocks.swept(x, relaxation), thrice, rtol=1e-13)
     np.testing.assert_allclose(in_blocks.balanced(x), x @ matrix / matrix.sum(axis=1), rtol=1e-14)
 
 

@@ -4,7 +4,7 @@ Each closed class is weighted by the probability of ending in it. Values are tim
 no special care. A total for all time is finite only if no closed class earns anything.
 
 Small or narrow processes are solved by elimination, and the others by iteration, with elimination as a last resort. A
-total that grows in both directions is NaN. Raises InputError if a closed class takes no time.
+total that grows in both directions is NaN. Every closed class takes time: `periods` has refused the others.
 """
 
 from collections.abc import Callable
@@ -15,7 +15,6 @@ from functools import partial
 import numpy as np
 from scipy.sparse import csgraph
 
-from mrspn.errors import InputError
 from mrspn.numerics.arrays import EPS, Array, dense
 from mrspn.numerics.elimination import TooMuchFill
 from mrspn.numerics.graphs import closed_classes, is_narrow
@@ -156,8 +155,6 @@ class _LongRun:
             visits = self._large_class(self.classes == label)
             counts, errors = counts + visits.counts, errors + visits.errors
         durations, bounds = map(self._by_class, self.chain.spread(np.array([counts, errors]))[0])
-        if not durations.all():
-            raise InputError("transitions with a delay of 0 fire for ever, and no time passes")
         scale, shortest = 1 / durations, np.where(bounds < durations, durations - bounds, np.nan)
         return _scaled(Visits(counts, errors), self.classes, scale, scale * bounds / shortest)
 
