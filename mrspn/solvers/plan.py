@@ -3,11 +3,12 @@
 It goes through the ranks of `registry.ENGINES`. The engines of a rank are assessed, and run in the order of their
 promise, each on just the values that are still missing or that it can expect to improve. Every value comes from the
 engine with the smallest error for it. Measures that stop in different markings are planned apart, since one may have a
-regenerative process where another has not. If the markings are too many, only `truncation` is left.
+regenerative process where another has not. An engine that searches for itself is asked before a large net is explored,
+and is all that is left if the markings are too many.
 """
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from importlib import import_module
@@ -27,6 +28,7 @@ from mrspn.statespace.monitors import monitored
 from mrspn.statespace.reachability import TooManyMarkings
 from mrspn.statespace.space import StateSpace
 
+_FIRST_LOOK = 50_000  # markings, which take a few hundredths of a second
 _GAIN = 3  # by so much an engine must expect to beat an error, to be worth running,
 _ROUNDING = 1e-11  # and none is asked for a smaller relative error than this once there is an answer
 _DISAGREEMENT = 1.5  # half-widths of a 99.9% interval: five standard errors
@@ -52,18 +54,23 @@ class Step:
 
 def plan(space: StateSpace, query: Query, steps: list[Step] | None = None, within: str = "") -> Outcome:
     """Answer every measure as well as the engines can. Raises UnsupportedError if none of them gives an answer."""
+    *counted, last = (each.run() for each in plans_for(space, query, steps, within))
+    for outcome in counted:
+        last = Outcome(last.answers | outcome.answers, last.diagnostics + outcome.diagnostics, last.outline)
+    return last
+
+
+def plans_for(space: StateSpace, query: Query, steps: list[Step] | None = None, within: str = "") -> list["Plan"]:
+    """One plan for all the measures, unless some count entries, which most engines know only as firings.
+
+    Those then come first, on a net with monitors, and apart from the others, whose markings the monitors multiply.
+    """
     if not (whole := Plan(space, query, steps, within)).needs_monitors:
-        return whole.run()
-    counted = plan(*with_monitors(space, query), steps, within)
-    others = [measure for measure in query.measures if not measure.entering]
-    rest = plan(space, query.about(others), steps, within) if others else Outcome({})
-    return Outcome(rest.answers | counted.answers, rest.diagnostics + counted.diagnostics, rest.outline)
-
-
-def with_monitors(space: StateSpace, query: Query) -> tuple[StateSpace, Query]:
-    """For the measures that count entries, which all engines but that of independent parts know only as firings."""
+        return [whole]
     watched, posed = monitored(space.net, [measure for measure in query.measures if measure.entering])
-    return StateSpace(watched, space.max_markings, observed=posed), query.about(posed)
+    counted = Plan(StateSpace(watched, space.max_markings, observed=posed), query.about(posed), steps, within)
+    others = [measure for measure in query.measures if not measure.entering]
+    return [counted, Plan(space, query.about(others), steps, within)] if others else [counted]
 
 
 def unrelated_methods(estimate: Estimate, is_steady: bool) -> list[str]:
@@ -87,34 +94,50 @@ class Plan:
         self._refusals: dict[str, Refusal] = {}  # by measure, the first of those that kept it from an engine
         self._final: set[str] = set()
         self._excess: TooManyMarkings | None = None
+        self._searched: set[str] = set()  # the measures that `_search_first` has tried,
+        self._seen: list[tuple[StateSpace, list[Measure]]] = []  # and those whose markings it has found all
         self._unchecked: set[str] = set()  # the measures whose approximate values await a check
 
     @cached_property
     def groups(self) -> list[tuple[StateSpace, list[Measure]]]:
-        """Measures that stand or fall together. The distribution of a reward is often refused, and so stands alone."""
-        groups = []
-        for space, measures in self._by_stop(list(filter(self._is_in_reach, self.query.measures))):
-            means = [measure for measure in measures if measure.level is None]
-            groups += [(space, means)] * bool(means) + [(space, [m]) for m in measures if m.level is not None]
-        return groups
+        """Measures that stand or fall together, with their spaces: explored, unless that is not to be or has failed."""
+        measures = [m for m in self.query.measures if m.name not in self._final and self._is_in_reach(m)]
+        if not (self.query.too_large or self._searching([self.query.settings.method])):
+            excesses = (space.excess(space.max_markings) for space, _ in self._by_stop(measures))
+            self._excess = next(filter(None, excesses), None)
+            if not self._excess:
+                return list(_apart(self.space.by_stopping_set(measures)))
+            if not any(map(self._searching, self._ranks())):
+                raise self._excess
+        return list(_apart(self._by_stop(measures)))
 
-    def _by_stop(self, measures: list[Measure]) -> list[tuple[StateSpace, list[Measure]]]:
-        """With their spaces explored, unless that is not to be tried or has failed."""
-        settings, alike = self.query.settings, defaultdict(list)
-        for measure in measures:
+    def _by_stop(self, measures: Sequence[Measure]) -> Iterator[tuple[StateSpace, list[Measure]]]:
+        """Those without a stop come first, since the others can share their graph."""
+        alike = defaultdict(list)
+        for measure in sorted(measures, key=lambda measure: measure.stop is not None):
             alike[measure.stop and measure.stop.program].append(measure)
-        self._excess = self.space.memo.get(key := (TooManyMarkings, *alike))
-        if not (self._excess or self.query.too_large or settings.method == TRUNCATED):
-            try:
-                groups = self.space.by_stopping_set(measures)
-                for space, _ in groups:
-                    space.graph  # noqa: B018
-                return groups
-            except TooManyMarkings as excess:  # its traceback would keep all the markings alive
-                self._excess = self.space.memo[key] = type(excess)(excess.cause, excess.origin)
-        if self._excess and not any(TRUNCATED in names for names in self._ranks()):
-            raise self._excess
-        return [(self.space.until(group[0].stop), group) for group in alike.values()]
+        return ((self.space.until(group[0].stop), group) for group in alike.values())
+
+    @staticmethod
+    def _searching(names: Sequence[str]) -> list[str]:
+        return [name for name in names if name in ENGINES and ENGINES[name].searches]
+
+    def _search_first(self, names: list[str], can_assess: bool) -> None:
+        """Let these engines spare the search for all markings, if a first look shows that there are many."""
+        measures = [m for m in self.query.measures if m.name not in self._final and self._is_in_reach(m)]
+        for space, group in _apart(self._by_stop(measures)):
+            if space.max_markings > _FIRST_LOOK and space.excess(_FIRST_LOOK):
+                self._try(names, space, group, can_assess)
+                self._searched |= {measure.name for measure in group}
+                self._final |= {measure.name for measure in group if not self._open([measure], 0.0)}
+                self._seen += [(space, group)] * space.is_explored
+
+    @property
+    def explored(self) -> list[tuple[StateSpace, list[Measure]]]:
+        """The spaces that the answers have needed whole, with their measures."""
+        if self.space.is_explored:
+            return [(self.space, list(self.query.measures))]
+        return [*self._seen, *(group for group in vars(self).get("groups", ()) if group[0].is_explored)]
 
     def _is_in_reach(self, measure: Measure) -> bool:
         """Whether to explore for it. `auto` gives way to simulation at once where no numerical engine can finish."""
@@ -135,18 +158,37 @@ class Plan:
 
     def run(self) -> Outcome:
         for names in self._ranks():
-            is_whole = ENGINES[names[0]].takes_whole_net
-            can_assess = self.query.settings.explain and not self._within and not self._final
-            if can_assess or self._open(self.query.measures, 0.0):
-                for space, measures in [(self.space, self.query.measures)] if is_whole else self.groups:
-                    able = [name for name in names if space.is_explored or not ENGINES[name].needs_graph]
-                    self._try(able, space, measures, can_assess)
+            if self.query.settings.method == "auto" and not self.query.too_large and self._searching(names):
+                self._search_first(self._searching(names), self._can_assess)
+                names = [name for name in names if not (self._searched and self._is_done and ENGINES[name].searches)]
+            if self._can_assess or not self._is_done:
+                self._try_rank(names)
             elif not self.query.settings.explain:
                 break
             else:
                 for name in names:
                     self._record(name, self.query.measures, None, "an earlier method has answered")
         return self._finished()
+
+    @property
+    def _can_assess(self) -> bool:
+        """Whether engines that are not needed are assessed all the same, for --explain."""
+        return self.query.settings.explain and not self._within and not self._final
+
+    @property
+    def _is_done(self) -> bool:
+        return self._open(self.query.measures, 0.0) is None
+
+    def _try_rank(self, names: list[str]) -> None:
+        can_assess = self._can_assess
+        if ENGINES[names[0]].takes_whole_net:
+            return self._try(names, self.space, self.query.measures, can_assess)
+        for space, measures in self.groups:
+            able = [name for name in names if space.is_explored or not ENGINES[name].needs_graph]
+            has_searched = space.is_explored and measures[0].name in self._searched
+            self._try(
+                [name for name in able if not (has_searched and ENGINES[name].searches)], space, measures, can_assess
+            )
 
     def _ranks(self) -> Iterator[list[str]]:
         settings, has_columns = self.query.settings, self.query.columns is not None
@@ -216,7 +258,7 @@ class Plan:
             return None
         limits = [is_limit for _, is_limit in wanted]
         asked = self.query.about(dict(wanted), NO_TIMES if all(limits) else None, steady=any(limits))
-        return replace(asked, is_check=is_check)
+        return replace(asked, is_check=is_check, too_large=self._excess.cause if self._excess else asked.too_large)
 
     def _is_weak(self, measure: Measure, estimate: Estimate | None, is_limit: bool, reach: float) -> bool:
         if estimate is None:
@@ -245,11 +287,10 @@ class Plan:
         if refusal.is_too_large:
             names = tuple(measure.name for measure in measures)
             self._outcome.diagnostics.append(Diagnostic(Reason.TOO_LARGE, refusal.cause, names))
-        if name == TRUNCATED and self._excess:
-            cause = f"{self._excess.cause}. Truncation does not help: {refusal.cause}"
+        if ENGINES[name].searches and self._excess:
+            cause = f"{self._excess.cause}. {name.capitalize()} does not help: {refusal.cause}"
             raise type(self._excess)(cause, self._excess.origin) from None
-        # That a short cut is not taken explains nothing.
-        is_short_cut = name != self.query.settings.method and (ENGINES[name].rank == 0 or name == TRUNCATED)
+        is_short_cut = name != self.query.settings.method and ENGINES[name].is_short_cut
         for measure in () if is_short_cut else measures:
             self._refusals.setdefault(measure.name, refusal)
 
@@ -296,6 +337,14 @@ class Plan:
             used &= {SAMPLED, EXTRAPOLATED}
             text = f"no exact method applies, so auto used {' and '.join(sorted(used))}: {causes[0]}"
             yield Diagnostic(Reason.REMARK, text)
+
+
+def _apart(groups: Iterable[tuple[StateSpace, list[Measure]]]) -> Iterator[tuple[StateSpace, list[Measure]]]:
+    """The distribution of a reward is often refused, and so stands alone."""
+    for space, measures in groups:
+        if means := [measure for measure in measures if measure.level is None]:
+            yield space, means
+        yield from ((space, [measure]) for measure in measures if measure.level is not None)
 
 
 def _engine(name: str) -> Engine:

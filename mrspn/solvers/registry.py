@@ -9,6 +9,8 @@ class Listing(NamedTuple):
     is_method: bool = False  # whether --method can name it
     takes_whole_net: bool = False  # all measures at once, before any exploring; else those that stop alike
     needs_graph: bool = True  # if not, it is also given the measures whose markings are too many to explore
+    is_short_cut: bool = False  # it spares work where it can, so that it does not apply explains nothing
+    searches: bool = False  # it explores for itself: before a large net is explored, and in place of one that cannot be
     columns: tuple[bool, ...] = (False,)  # whether it takes queries without `Query.columns`, with them, or both
     is_final: bool = False  # it has asked the planner about its pieces, so no later engine can do better
     needs_check: bool = False  # its errors are rough estimates, which a later engine must not contradict
@@ -16,8 +18,8 @@ class Listing(NamedTuple):
 
 TRUNCATED = "truncation"
 ENGINES = {
-    "independent-parts": Listing("parts", 0, takes_whole_net=True, needs_graph=False, is_final=True),
-    TRUNCATED: Listing("truncation", 1, is_method=True, needs_graph=False),
+    "independent-parts": Listing("parts", 0, takes_whole_net=True, needs_graph=False, is_short_cut=True, is_final=True),
+    TRUNCATED: Listing("truncation", 1, is_method=True, needs_graph=False, is_short_cut=True, searches=True),
     "regenerative": Listing("regenerative", 1, columns=(False, True)),
     "exact-phases": Listing("phases", 2, columns=(False, True)),
     "marking-by-marking": Listing("conditions", 3, columns=(True,)),

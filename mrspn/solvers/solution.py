@@ -8,7 +8,7 @@ from mrspn.model.definition import Definition
 from mrspn.model.measures import Measure
 from mrspn.solvers.estimate import EXTRAPOLATED, SAMPLED, Answer, Estimate
 from mrspn.solvers.functions import query_for_arguments, with_functions
-from mrspn.solvers.plan import Plan, Step, plan, with_monitors
+from mrspn.solvers.plan import Plan, Step, plan, plans_for
 from mrspn.solvers.query import Query
 from mrspn.solvers.submodel_errors import rougher, widened
 from mrspn.solvers.target import Target, is_probability
@@ -31,35 +31,36 @@ def solve(net: Definition, query: Query) -> Solution:
     """The outline is that of the whole net if that was explored, and else of the most that a measure needed."""
     space = StateSpace(net, query.settings.max_markings, observed=query.measures)
     if not any(measure.function for measure in query.measures):
-        return _solve_rewards(net, space, query)
-    solved = _solve_rewards(net, space, query_for_arguments(query))
-    answers, warnings = with_functions(query, solved.answers, lambda closer: _solve_rewards(net, space, closer).answers)
+        return _solve_rewards(space, query)
+    solved = _solve_rewards(space, query_for_arguments(query))
+    answers, warnings = with_functions(query, solved.answers, lambda closer: _solve_rewards(space, closer).answers)
     return replace(solved, answers=answers, warnings=[*solved.warnings, *warnings])
 
 
-def _solve_rewards(net: Definition, space: StateSpace, query: Query) -> Solution:
-    planned = Plan(space, query)
-    if planned.needs_monitors:  # apart from the others, whose markings they would multiply
-        watched_space, posed = with_monitors(space, query)
-        counted = _solve_rewards(watched_space.net, watched_space, posed)
-        others = [measure for measure in query.measures if not measure.entering]
-        rest = _solve_rewards(net, space, query.about(others)) if others else replace(counted, steps=[])
-        warnings = list(dict.fromkeys([*rest.warnings, *counted.warnings]))
-        if not others and rest.outline.markings:  # the markings that the monitors add are not the user's
-            can_count = watched_space.is_explored or space.is_small
-            rest = replace(rest, outline=replace(rest.outline, markings=space.graph.counts if can_count else None))
-        return Solution(rest.answers | counted.answers, rest.outline, warnings, [*rest.steps, *counted.steps])
-    outcome = planned.run()
+def _solve_rewards(space: StateSpace, query: Query) -> Solution:
+    plans = plans_for(space, query)
+    solved = [_solution_of(planned) for planned in plans][::-1]
+    outline = solved[0].outline
+    if plans[-1].space is not space and outline.markings:  # the markings that the monitors add are not the user's
+        can_count = plans[-1].space.is_explored or space.is_small
+        outline = replace(outline, markings=space.graph.counts if can_count else None)
+    answers = {name: answer for each in solved for name, answer in each.answers.items()}
+    warnings = list(dict.fromkeys(text for each in solved for text in each.warnings))
+    return Solution(answers, outline, warnings, [step for each in solved for step in each.steps])
+
+
+def _solution_of(planned: Plan) -> Solution:
+    outcome, space, query = planned.run(), planned.space, planned.query
     answers, outline, warnings = outcome.answers, outcome.outline, []
-    if space.is_explored or outline is None:
-        seen = [(space, list(query.measures))] if space.is_explored else planned.groups
+    if outline is None or {m.name for _, measures in planned.explored for m in measures} >= set(answers):
+        seen = planned.explored or planned.groups
         outline = outline_of(max((space for space, _ in seen), key=lambda space: len(space.graph.markings)))
         warnings = [text for space, measures in seen for text in warnings_about(space, measures)]
     if query.settings.rtol:
         answers |= {m.name: _to_relative_target(space, query, m, answers[m.name]) for m in query.measures}
     # The error of a simulation dwarfs that of any table.
     computed = [m for m in query.measures if any(e.method != SAMPLED for e in answers[m.name].estimates)]
-    if computed and (rough := rougher(net)):
+    if computed and (rough := rougher(space.net)):
         moved = plan(StateSpace(rough, space.max_markings, observed=computed), query.about(computed)).answers
         answers |= {name: answers[name].paired(other, widened) for name, other in moved.items()}
     return Solution(answers, outline, [*warnings, *dict.fromkeys(d.text for d in outcome.diagnostics)], planned.steps)

@@ -4,7 +4,7 @@ from collections.abc import Hashable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from scipy import sparse
@@ -58,6 +58,7 @@ class StateSpace:
     ) -> None:
         self.net, self.max_markings, self.stop, self.observed = net, max_markings, stop, observed
         self._merged: ReducedGraph | None = None
+        self._exceeded, self._excess = 0, cast(TooManyMarkings | None, None)  # the highest limit that was too low
         self.is_derived = False  # if so, the graph has been changed, and `net` and `stop` do not describe it
         self.memo: dict[Hashable, Any] = {}  # for what an engine has built from this space
 
@@ -74,6 +75,16 @@ class StateSpace:
     def _explored(self, max_markings: int) -> ReducedGraph:
         graph, self._merged = lumped_graphs(self.net, self.symmetry, max_markings, self.stop)
         return graph
+
+    def excess(self, limit: int) -> TooManyMarkings | None:
+        """What shows that the markings are more than `limit`, or than `max_markings`. Otherwise they are explored."""
+        limit = min(limit, self.max_markings)
+        if not self.is_explored and limit > self._exceeded:
+            try:
+                self.graph = self._explored(limit)
+            except TooManyMarkings as excess:  # its traceback would keep all the markings alive
+                self._exceeded, self._excess = limit, type(excess)(excess.cause, excess.origin)
+        return None if self.is_explored else self._excess
 
     @cached_property
     def merged(self) -> "StateSpace":
@@ -110,10 +121,7 @@ class StateSpace:
     @cached_property
     def is_small(self) -> bool:
         """Whether a few hundred markings are all. If so, they have been explored."""
-        with suppress(TooManyMarkings):
-            if not self.is_explored:
-                self.graph = self._explored(min(_SMALL, self.max_markings))
-        return self.is_explored and len(self.graph.full.markings) <= _SMALL
+        return not self.excess(_SMALL) and len(self.graph.full.markings) <= _SMALL
 
     @cached_property
     def obstacle(self) -> str:
@@ -181,7 +189,7 @@ class StateSpace:
         stop = combine("or", self.stop, condition) if self.stop else condition
         space = StateSpace(self.net, self.max_markings, stop, self.observed)
         if space.symmetry != self.symmetry or not (self.is_explored or self.is_small):
-            return space
+            return cast(StateSpace, self.memo.setdefault((StateSpace, stop.program), space))  # to be explored once
         stopped = self.holds(condition) if self.stopped is None else self.holds(condition) | self.stopped
         if stopped.sum() == (0 if self.stopped is None else self.stopped.sum()):
             return self

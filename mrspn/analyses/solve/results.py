@@ -195,6 +195,7 @@ class Result(ByName[MeasureResult]):
             "net": self.net.name,
             "process": self.process,
             "markings": self.markings,
+            **({"truncated": True} if self._is_partial else {}),
             "times": plain(self.times),
             "converged": self.converged,
             "measures": {name: measure.to_dict() for name, measure in self.measures.items()},

@@ -156,7 +156,8 @@ def test_auto_takes_the_short_cut_where_few_markings_matter():
     net = mrspn.load(ROOT / "benchmarks/nets/cluster.yaml", parameters={"N": 64})
     result = mrspn.solve(net, [5], measures="below_min", steady=False)
     assert_matches(result["below_min"], [1.5069870e-06], noise=1e-6)
-    assert (result["below_min"].method, result.markings["tangible"], result.warnings) == ("truncation", 151_060, ())
+    assert (result["below_min"].method, result.warnings, result.to_dict()["truncated"]) == ("truncation", (), True)
+    assert result.markings["tangible"] < 151_060 / 10
 
 
 def test_auto_bounds_the_time_away_from_all_markings():

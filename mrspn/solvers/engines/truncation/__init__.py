@@ -4,8 +4,9 @@
 a sink, and the planner solves that smaller process. `tasks` turns the probability of the sink into errors, for the
 long run with the help of `returns`.
 
-For a net that has been explored whole this is a short cut. It is taken only with errors that rest on all markings, and
-is given up as soon as it does not seem to pay. For a net that cannot be explored it is the only numerical way.
+For a net that may yet be explored whole this is a short cut, which is given up as soon as it does not seem to pay.
+Where an error would assume something of unseen markings, the short cut looks at them all, unless they are millions.
+For a net that cannot be explored it is the only numerical way.
 """
 
 from mrspn.solvers.engine import Cost, Outcome, Planner, Refusal
@@ -28,8 +29,12 @@ def assess(space: StateSpace, query: Query) -> Cost | Refusal:
         return Refusal("this analysis needs all the markings")
     if several := [transition for transition in space.net.transitions if transition.has_several_clocks]:
         return Refusal(f"'{several[0].name}' has several clocks", several[0].origin)
-    if not _is_optional(space, query):
+    if not _is_optional(query):
         return Cost("only the likely markings need be explored")
+    if not space.is_explored:
+        if any(t.delay and (t.policy != "restart" or t.speed.constant != 1) for t in space.net.transitions):
+            return Refusal("clocks have a memory")
+        return Cost("the net is large, and few of its markings may hold all the probability")
     if len(space.graph.markings) < _WORTH_TRYING[_has_clocks(space)]:
         return Refusal("the net is small enough to be solved whole")
     if not isinstance(space.structure, Process):
@@ -42,14 +47,14 @@ def solve(space: StateSpace, query: Query, planner: Planner) -> Outcome:
     from mrspn.solvers.engines.truncation.growth import Allowance
 
     has_clocks = _has_clocks(space)
-    allowance = Allowance(min(_MOST[has_clocks], query.settings.max_markings), _PATIENCE, is_optional=False)
-    if _is_optional(space, query):
-        allowance = Allowance(len(space.graph.full.markings) // 2, _PATIENCE_WITH_CLOCKS * has_clocks, is_optional=True)
-    return answered(space, query, planner, allowance)
+    most = min(_MOST[has_clocks], query.settings.max_markings)
+    if _is_optional(query):
+        return answered(space, query, planner, Allowance(most, _PATIENCE_WITH_CLOCKS * has_clocks, space))
+    return answered(space, query, planner, Allowance(most, _PATIENCE))
 
 
-def _is_optional(space: StateSpace, query: Query) -> bool:
-    return query.settings.method != TRUNCATED and space.is_explored
+def _is_optional(query: Query) -> bool:
+    return query.settings.method != TRUNCATED and not query.too_large
 
 
 def _has_clocks(space: StateSpace) -> bool:

@@ -26,26 +26,43 @@ def answered(space: StateSpace, query: Query, planner: Planner, allowance: Allow
     """Raises UnsupportedError if no value is of any use."""
     symmetry = space.graph.full.symmetry if space.is_explored else space.symmetry
     growth = Growth(PartialSearch(space.net, space.stop, symmetry), allowance)
-    inner = query.about(query.measures, method="auto").without(*all_but("regenerative", "exact-phases"))
-    parts = Tasks(space, growth, inner, planner).solved()
+    engines = ["regenerative"] if allowance.is_optional else ["regenerative", "exact-phases"]
+    inner = replace(query, too_large="").about(query.measures, method="auto").without(*all_but(*engines))
+    solving = Tasks(space, growth, inner, planner).solved()
     if allowance.is_optional:
-        return _short_cut(parts)
-    return _only_way(list(parts), growth, _REMEDY * (query.settings.method == TRUNCATED), space.is_explored)
+        outcome, parts = _short_cut(solving)
+    else:
+        outcome = _only_way(parts := list(solving), growth, _REMEDY * (query.settings.method == TRUNCATED))
+    if not growth.is_complete and (assumed := dict.fromkeys(name for part in parts for name in part.assumed)):
+        text = (
+            f"the error of {', '.join(assumed)} assumes that the markings which truncation did not reach neither hold "
+            "the process for ages nor earn far more than the others"
+        )
+        outcome.diagnostics.append(Diagnostic(Reason.REMARK, text))
+    return outcome if space.is_explored or not parts else replace(outcome, outline=_outline(parts, growth.is_complete))
 
 
-def _short_cut(parts: Iterator[Truncation]) -> Outcome:
-    """Just the values that have all their digits. The planner gets the others from the whole net."""
-    outcome = Outcome({})
+def _short_cut(solving: Iterator[Truncation]) -> tuple[Outcome, list[Truncation]]:
+    """Just the values that have all their digits, and their parts. The planner gets the others from the whole net."""
+    outcome, parts = Outcome({}), []
     try:
-        for part in parts:
-            _add(outcome, part, _for_all_times(part.cut <= part.wanted))
+        for part in solving:
+            if (is_given := _for_all_times((part.cut <= part.wanted) & np.isfinite(part.inner.errors))).any():
+                _add(outcome, part, is_given)
+                _assume_only(part, is_given)
+                parts.append(part)
     except DoesNotPay:
         if not outcome.answers:
             raise
-    return outcome
+    return outcome, parts
 
 
-def _only_way(parts: list[Truncation], growth: Growth, remedy: str, is_explored: bool) -> Outcome:
+def _assume_only(part: Truncation, is_given: Array) -> None:
+    names = [measure.name for measure, given in zip(part.query.measures, is_given, strict=True) if given]
+    part.assumed = [name for name in part.assumed if name in names]
+
+
+def _only_way(parts: list[Truncation], growth: Growth, remedy: str) -> Outcome:
     outcome, is_of_use = Outcome({}), False
     for part in parts:
         names, times = np.array([measure.name for measure in part.query.measures]), part.query.times
@@ -63,16 +80,10 @@ def _only_way(parts: list[Truncation], growth: Growth, remedy: str, is_explored:
             if meant := tuple(names[is_meant].tolist()):
                 text = f"{what} {', '.join(meant)}: {_shortage(growth, part)}{_REMEDY}"
                 outcome.diagnostics.append(Diagnostic(reason, text, meant))
-        part.assumed = [name for name in part.assumed if name in names[is_given]]
+        _assume_only(part, is_given)
     if not is_of_use:
         raise UnsupportedError(_shortage(growth, parts[0]) + remedy, growth.search.net.origin)
-    if not growth.is_complete and (assumed := dict.fromkeys(name for part in parts for name in part.assumed)):
-        text = (
-            f"the error of {', '.join(assumed)} assumes that the markings which truncation did not reach neither hold "
-            "the process for ages nor earn far more than the others"
-        )
-        outcome.diagnostics.append(Diagnostic(Reason.REMARK, text))
-    return outcome if is_explored else replace(outcome, outline=_outline(parts, growth.is_complete))
+    return outcome
 
 
 def _for_all_times(holds: Array) -> Array:

@@ -17,6 +17,7 @@ from mrspn.numerics.arrays import Array
 from mrspn.numerics.progress import report
 from mrspn.solvers.engines.truncation.weights import Focus, Weights
 from mrspn.statespace.partial import PartialSearch
+from mrspn.statespace.space import StateSpace
 
 _FIRST = 256  # markings, taken breadth first
 _STEPS = 4, 32  # the fewest and the most in a round; between them weights are only passed on along the new arcs
@@ -36,9 +37,19 @@ class DoesNotPay(UnsupportedError):
 
 @dataclass(frozen=True)
 class Allowance:
-    most: int  # markings that may be found
+    limit: int  # markings that may be found
     patience: int  # markings that are found before the progress is judged
-    is_optional: bool  # the whole net can be solved instead
+    whole: StateSpace | None = None  # if the whole net may be solved instead
+
+    @property
+    def is_optional(self) -> bool:
+        return self.whole is not None
+
+    def most(self, found: int) -> int:
+        """The `limit`, or half of the whole net. That is explored as soon as it is less than twice what was `found`."""
+        if self.whole is None or self.whole.excess(2 * found):
+            return self.limit
+        return len(self.whole.graph.full.markings) // 2
 
 
 class _Round(NamedTuple):
@@ -55,7 +66,7 @@ class Growth:
         self.search, self._allowance, self.is_optional = search, allowance, allowance.is_optional
         self._latest: dict[Focus, Weights] = {}
         self._rounds: dict[Focus, list[_Round]] = defaultdict(list)
-        search.expand(np.zeros(1, dtype=np.int32), min(_FIRST, allowance.most // 4))
+        search.expand(np.zeros(1, dtype=np.int32), min(_FIRST, allowance.most(0) // 4))
 
     @property
     def expanded(self) -> int:
@@ -67,7 +78,7 @@ class Growth:
 
     def _room(self) -> int:
         """How many more markings a round may expand; 0 if they would be too few to matter."""
-        room = (self._allowance.most - self.search.size) * self.expanded // self.search.size
+        room = (self._allowance.most(self.search.size) - self.search.size) * self.expanded // self.search.size
         room = min(self.expanded, room if self.is_optional or room <= _SHORT * self.expanded else 3 * room // 4)
         return room if room > self.expanded // 16 and not self.is_complete else 0
 
@@ -132,7 +143,7 @@ class Growth:
         if rounds[-1].spill > _DIFFUSE or len(rounds) == 1:
             return rounds[-1].spill > _DIFFUSE
         gain = max(0, *-np.diff(np.log10([max(each.spill, 1e-300) for each in rounds])))
-        to_come = _QUICKENING ** np.arange(1, math.log2(max(1, self._allowance.most / size)) + 1)
+        to_come = _QUICKENING ** np.arange(1, math.log2(max(1, self._allowance.most(size) / size)) + 1)
         return bool(rounds[-1].neglected * 0.1 ** (gain * to_come.sum()) > target)
 
     def _grown(self, focus: Focus, count: int) -> Weights:

@@ -92,7 +92,7 @@ def _examined(search: PartialSearch, start: Array, walk: walks.Walk, side: Array
     around = PartialSearch(net, combine("or", is_back, search.stop) if search.stop else is_back, Symmetry())
     where, times = walks.marking_of(net, tokens).describe(0), []
     try:
-        growth = Growth(around, Allowance(min(most, _AROUND), _AROUND, is_optional=False))
+        growth = Growth(around, Allowance(min(most, _AROUND), _AROUND))
         for weights in growth.rounds(focus):
             times.append(weights.time / growth.expanded**_DEEPENING)
             if len(times) > 2 and times[-1] < times[-2] < times[-3]:

@@ -22,6 +22,7 @@ from mrspn.solvers.estimate import Diagnostic, Estimate
 from mrspn.solvers.query import NO_TIMES, Query
 from mrspn.statespace.conditions import DERIVED, ONE, total_of, value_of
 from mrspn.statespace.partial import SINK, has_status
+from mrspn.statespace.reachability import MAX_MARKINGS
 from mrspn.statespace.space import StateSpace
 
 _COARSE = 1e-4  # the weight that the first truncation neglects
@@ -34,6 +35,7 @@ _DEADLINES = 4  # within the horizon; with just one, late times would draw the s
 _SURVEY = 2  # times the kept markings,
 _LEAST_SURVEY = 32_000, 16_000  # or at least so many, without clocks and with them
 _MARGIN = 10  # on a time away that rests on mean rates, or on a survey
+_WORTH_KNOWING = 2_000_000  # markings
 _USUAL_STAYS = 10_000  # the time away that the coarse truncation reckons with
 
 
@@ -186,12 +188,21 @@ class Tasks:
 
     def _earnings(self, result: Truncation) -> list[Earnings]:
         measures = result.query.measures
-        if self._space.is_explored:
-            return [self._whole_earnings[measure.name] for measure in measures]
-        assert result.space is not None
-        most = [earnings(m, result.space.graph, self._search.markings, self._growth.is_complete) for m in measures]
-        result.assumed += [measure.name for measure, e in zip(measures, most, strict=True) if e.is_assumed]
-        return most
+        if not self._space.is_explored:
+            assert result.space is not None
+            most = [earnings(m, result.space.graph, self._search.markings, self._growth.is_complete) for m in measures]
+            assumed = [measure.name for measure, e in zip(measures, most, strict=True) if e.is_assumed]
+            if not (assumed and self._knows_all()):
+                result.assumed += assumed
+                return most
+        return [self._whole_earnings[measure.name] for measure in measures]
+
+    def _knows_all(self) -> bool:
+        """Whether all markings are known. The short cut finds them now, if that is worth its time or was asked for."""
+        limit = self._space.max_markings
+        if self._growth.is_optional:
+            self._space.excess(_WORTH_KNOWING if limit == MAX_MARKINGS else limit)
+        return self._space.is_explored
 
     @cached_property
     def _whole_earnings(self) -> dict[str, Earnings]:
@@ -201,14 +212,14 @@ class Tasks:
     def _needs_survey(self, weights: Weights, query: Query) -> bool:
         if len(query.times) or not (weights.restarts or any(measure.form == "total" for measure in query.measures)):
             return False
-        if self._proven_return(weights) == np.inf and self._growth.is_optional:
+        if self._proven_return(weights) == np.inf and self._growth.is_optional and self._space.is_explored:
             raise DoesNotPay("it cannot be shown that the process soon comes back from all markings")
         return self._proven_return(weights) == np.inf
 
     def _proven_return(self, weights: Weights) -> float:
         """From any marking of the whole net to the truncation's start or to a stop; inf if that is not known."""
         space = self._space
-        if not space.is_explored or self._search.vanishing[weights.start] or not returns.clocks_run_out(space):
+        if not self._knows_all() or self._search.vanishing[weights.start] or not returns.clocks_run_out(space):
             return np.inf
         if weights.start not in self._proven:
             start, markings = self._search.tokens_of(weights.start), space.graph.markings
