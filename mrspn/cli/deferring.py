@@ -10,7 +10,11 @@ from importlib import import_module
 from types import ModuleType
 from typing import Any
 
-_SUBPACKAGES = {"numpy": ("f2py", "ma", "polynomial", "testing"), "scipy": ("special",)}
+_SUBPACKAGES = {
+    "numpy": ("f2py", "ma", "polynomial", "testing"),
+    "scipy": ("linalg", "special"),
+    "scipy.sparse": ("linalg",),
+}
 _LAPLACIAN = "scipy.sparse.csgraph._laplacian"
 
 

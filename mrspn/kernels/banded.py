@@ -7,8 +7,7 @@ many points s are chained into one call of LAPACK. A singular one gives NaN.
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
-from scipy.linalg import lapack
+from scipy import linalg, sparse
 from scipy.sparse import csgraph
 
 from mrspn.kernels.assembly import Assembly
@@ -60,7 +59,7 @@ class BandedSystem:
         to_band, below, above = self._layout
         band = (to_band @ weights.T).T.reshape(sources.size, -1).T
         band[below + above] += 1
-        *_, solution, is_singular = lapack.zgbsv(below, above, band, sources.ravel(), overwrite_ab=True)
+        *_, solution, is_singular = linalg.lapack.zgbsv(below, above, band, sources.ravel(), overwrite_ab=True)
         if len(weights) > 1 and (is_singular or not np.isfinite(solution).all()):  # one must not spoil the others
             return np.vstack([self._solve_together(weights[[k]], sources[[k]]) for k in range(len(weights))])
         return np.full(sources.shape, np.nan) if is_singular else solution.reshape(sources.shape)

@@ -10,8 +10,7 @@ UnsupportedError if the kernels are too large to be held as matrices.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
-from scipy.special import exprel
+from scipy import sparse, special
 
 from mrspn.kernels.assembly import assemble_kernel, assemble_rewards
 from mrspn.kernels.operators import Kernels
@@ -57,7 +56,7 @@ class TimeTables:
         from_clocks = self._first_period.on_panels(panel, times[:, None]).reshape(len(times), self.states, -1)
         latest = self._reward_rates * ~self._cumulative if latest is None else latest
         decay = np.outer(offsets, self._outflow)[..., None]
-        stay = offsets[:, None, None] * exprel(-decay) * self._reward_rates * self._cumulative
+        stay = offsets[:, None, None] * special.exprel(-decay) * self._reward_rates * self._cumulative
         return np.where(self._is_memoryless[:, None], np.exp(-decay) * latest + stay, from_clocks)
 
     def _tabulate_first_period(self, horizon: float) -> panels.Piecewise:

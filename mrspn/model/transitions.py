@@ -107,8 +107,11 @@ class Transition:
         """The lesser of the servers and the enabling degree, in markings that enable this transition."""
         degree = np.full(len(markings), np.inf)
         for place, count in self.inputs.items():
-            needed = count.checked(markings, least=0, whole=True)
-            degree = np.minimum(degree, np.where(needed > 0, markings.tokens(place) // np.maximum(needed, 1), np.inf))
+            times = markings.tokens(place)
+            if count.constant != 1:
+                needed = count.checked(markings, least=0, whole=True)
+                times = np.where(needed > 0, times // np.maximum(needed, 1), np.inf)
+            np.minimum(degree, times, out=degree)
         degree[np.isinf(degree)] = 1
         return np.minimum(self.servers.checked(markings, least=0, whole=True), degree)
 

@@ -9,7 +9,7 @@ further must add up to next to nothing.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import exprel, gammainc
+from scipy import special
 
 from mrspn.numerics import poisson
 from mrspn.numerics.arrays import EPS, Array, Sparse
@@ -47,7 +47,7 @@ class QuasiStationary:
         absorbed = self.absorbed + (weights @ passed) * self.gain
         later = offsets[is_late, None] - end
         decay = self.exit_rate * uniform_rate * later
-        once, twice = later * exprel(-decay), later**2 * _twice_integrated(decay)
+        once, twice = later * special.exprel(-decay), later**2 * _twice_integrated(decay)
         result[is_late] = np.where(
             cumulative,
             result[is_late] + absorbed * later + live * once + uniform_rate * gain * twice,
@@ -59,7 +59,7 @@ class QuasiStationary:
 def _twice_integrated(z: Array) -> Array:
     """(exp(-z) - 1 + z) / z², without cancellation."""
     z = np.maximum(z, EPS**2)
-    return exprel(-z) - gammainc(2, z) / z / z
+    return special.exprel(-z) - special.gammainc(2, z) / z / z
 
 
 class StationarityDetector:
