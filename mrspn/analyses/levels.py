@@ -6,7 +6,7 @@ end. The total reward is what the working levels earn, less the expected cost of
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -16,6 +16,7 @@ from mrspn.errors import InputError, UnsupportedError, blaming
 from mrspn.model.definition import Definition
 from mrspn.model.expressions import Expression, combine
 from mrspn.model.levels import Level, read_levels
+from mrspn.model.measures import Measure
 from mrspn.model.net import Net, definition_of
 from mrspn.model.units import NUMBER, TIME
 from mrspn.numerics.arrays import ranks_among
@@ -27,11 +28,13 @@ from mrspn.output.tables import Table, View, with_error
 from mrspn.output.time_units import TimeUnit
 from mrspn.solvers.estimate import Estimate, joined_methods
 from mrspn.solvers.passages.stopping import passage_time, stops_where
+from mrspn.solvers.passages.truncated_passage import ending_in, truncated
 from mrspn.solvers.plan import plan
 from mrspn.solvers.query import NO_TIMES, TOL, Query, Settings
 from mrspn.solvers.submodel_errors import uncounted
 from mrspn.solvers.target import SMALLEST_TOLERANCE, Quantity
-from mrspn.statespace.conditions import ONE, ZERO, joined, tabulated, total_of, value_of
+from mrspn.statespace.conditions import ONE, ZERO, holding, joined, tabulated, total_of, value_of
+from mrspn.statespace.outline import Outline, outline_of
 from mrspn.statespace.reachability import MAX_MARKINGS
 from mrspn.statespace.space import StateSpace
 
@@ -154,7 +157,7 @@ def levels(
     tol : float, optional
         The target for every error, times the value if that is above 1. Default 1e-8.
     max_markings : int, optional
-        Give up beyond so many markings.
+        Beyond so many markings, only the likely ones are explored.
     rtol : float, optional
         A target relative to the value, or to min(p, 1 - p) for a probability p. Alone it replaces the default
         `tol`; with both given, either suffices.
@@ -178,7 +181,7 @@ def levels(
     """
     definition, settings = definition_of(net), Settings(tol=tol, rtol=rtol, max_markings=max_markings)
     with blaming(definition.origin):
-        life = ServiceLife(definition, settings, per_marking)
+        life = service_life(definition, settings, per_marking)
         by_level, total = life.levels(), life.total_reward()
     parts = [*by_level.items(), *(pair for level in by_level.values() for pair in level.markings.items())]
     quantities = [
@@ -192,26 +195,34 @@ def levels(
     return result
 
 
-class ServiceLife:
+def service_life(net: Definition, settings: Settings, per_marking: bool = False) -> "ServiceLife | TruncatedLife":
     """The net until it enters a failed level. Markings that lie beyond a failure need no level."""
+    if not (listed := read_levels(net.levels, net.scope)):
+        example = "levels: {working: {when: up, reward: 1}, lost: {when: not up, failed: true}}"
+        raise InputError(f"the net has no service levels; add a section such as {example}", net.origin)
+    settings = replace(settings, method="auto", digits=None, stages=None)
+    ends = [level.when for level in listed if level.failed]
+    observed = [part for level in listed for part in (level.when, level.reward, level.cost)]
+    space = StateSpace(net, settings.max_markings, None, None if per_marking else observed)
+    space = space.until(joined("or", ends) if ends else None)
+    if not (excess := space.excess(settings.max_markings)):
+        return ServiceLife(space, listed, settings, per_marking)
+    if per_marking or not ends or any(level.cost.constant is None for level in listed):
+        raise excess
+    return TruncatedLife(space, listed, settings)
 
-    def __init__(self, net: Definition, settings: Settings, per_marking: bool = False) -> None:
-        self._levels = read_levels(net.levels, net.scope)
-        if not self._levels:
-            example = "levels: {working: {when: up, reward: 1}, lost: {when: not up, failed: true}}"
-            raise InputError(f"the net has no service levels; add a section such as {example}", net.origin)
-        self._settings = replace(settings, method="auto", digits=None, stages=None)
-        ends = [level.when for level in self._levels if level.failed]
-        observed = [part for level in self._levels for part in (level.when, level.reward, level.cost)]
-        self._per_marking, space = (
-            per_marking,
-            StateSpace(net, settings.max_markings, None, None if per_marking else observed),
-        )
-        self.space = space.until(joined("or", ends) if ends else None)
+
+class ServiceLife:
+    def __init__(self, space: StateSpace, levels: Sequence[Level], settings: Settings, per_marking: bool) -> None:
+        self.space, self._levels, self._settings, self._per_marking = space, levels, settings, per_marking
         self._graph, self._reached, self._failed = self.space.graph, self.space.visited, stops_where(self.space, None)
         self._members = np.array([self.space.holds(level.when) for level in self._levels]) & self._reached
         self._methods: list[str] = []
-        self._check_partition(net)
+        self._check_partition(space.net)
+
+    @property
+    def outline(self) -> Outline:
+        return outline_of(self.space)
 
     def _limits(self, space: StateSpace, query: Query) -> list[Estimate]:
         limits = list(map(plan(space, query).limit, query.measures))
@@ -285,6 +296,59 @@ class ServiceLife:
                 yield f"{level.origin}: the level is never reached"
         if not any(level.failed for level in self._levels):
             yield "no level has 'failed: true', so the process never ends"
+
+
+class TruncatedLife:
+    """As `ServiceLife`, if the markings are too many to explore. The time to one of several ends is not given."""
+
+    def __init__(self, space: StateSpace, levels: Sequence[Level], settings: Settings) -> None:
+        self._space, self._levels = space, levels
+        self._settings, self._remarks = (
+            settings.absolute(max(settings.tol / 2, SMALLEST_TOLERANCE)),
+            [*uncounted(space.net)],
+        )
+        count = joined("+", [holding(level.when) for level in levels])
+        is_wrong = combine("!=", count, ONE)
+        if self._limits(space.until(is_wrong), [ending_in(is_wrong, "the levels")])[0].values > 0:
+            raise space.net.levels.error("a marking can be reached that is in no level, or in several")
+        self._ends = {level.name: ending_in(level.when, level.name) for level in levels if level.failed}
+        self._chances = dict(zip(self._ends, self._limits(space, list(self._ends.values())), strict=True))
+
+    def _limits(self, space: StateSpace, measures: list[Measure]) -> list[Estimate]:
+        outcome = truncated(space, measures, NO_TIMES, self._settings)
+        self.outline = outcome.outline or Outline()
+        self._remarks += [diagnostic.text for diagnostic in outcome.diagnostics]
+        return list(map(outcome.limit, measures))
+
+    def total_reward(self) -> Estimate:
+        rewards = _where_each_holds([(level.reward, level.when) for level in self._levels])
+        [total] = self._limits(self._space, [total_of(rewards, "the total reward")])
+        for level in (level for level in self._levels if level.failed):
+            chance, cost = self._chances[level.name], level.cost.constant or 0.0
+            total = total - Estimate(chance.values * cost, chance.errors * abs(cost), chance.method)
+        return total
+
+    def levels(self) -> dict[str, LevelResult]:
+        stays = [total_of(holding(level.when), level.name) for level in self._levels if not level.failed]
+        *times, life = self._limits(self._space, [*stays, total_of(ONE, "the time to failure")])
+        time_in = {stay.name: time.pair for stay, time in zip(stays, times, strict=True)}
+        results, has_time_to = {}, len(self._ends) == 1 and np.isfinite(life.values)
+        for level in self._levels:
+            if level.failed:
+                pairs = [self._chances[level.name].pair, (0.0, 0.0), life.pair if has_time_to else (np.nan, np.nan)]
+            else:
+                [chance] = self._limits(self._space.until(level.when), [ending_in(level.when, level.name)])
+                pairs = [chance.pair, time_in[level.name], (np.nan, np.nan)]
+            values, errors = (dict(zip(QUANTITIES, column, strict=True)) for column in zip(*pairs, strict=True))
+            results[level.name] = LevelResult(level.failed, **values, errors=errors)
+        if not has_time_to:
+            self._remarks.append(
+                "the time to a failed level is not given: the markings are too many, and not every life ends in it"
+            )
+        return results
+
+    def remarks(self) -> Iterator[str]:
+        return iter(dict.fromkeys(self._remarks))
 
 
 def _where_each_holds(amounts: list[tuple[Expression, Expression]]) -> Expression:

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from mrspn.analyses.levels import TOTAL_REWARD, ServiceLife
+from mrspn.analyses.levels import TOTAL_REWARD, service_life
 from mrspn.analyses.solve import MeasureChoice, as_mapping, select_measures, solve_with, written_section
 from mrspn.analyses.solve.results import MeasureResult, Result
 from mrspn.errors import blaming
@@ -17,7 +17,6 @@ from mrspn.model.net import Net, definition_of
 from mrspn.numerics.arrays import Array
 from mrspn.solvers.query import Settings
 from mrspn.solvers.target import Quantity
-from mrspn.statespace.outline import outline_of
 
 
 def _has_merit(net: Net) -> bool:
@@ -44,7 +43,7 @@ def solve_with_merit(net: Net, names: Sequence[str], times: Array, settings: Set
     if TOTAL_REWARD not in names or not _has_merit(net):
         return solve_with(net, names, times, settings)
     with blaming(definition_of(net).origin):
-        life = ServiceLife(definition_of(net), settings)
+        life = service_life(definition_of(net), settings)
         total = life.total_reward()
     nothing, misses = np.empty(0), settings.target.shortfall([Quantity(TOTAL_REWARD, total)])
     merit = MeasureResult(
@@ -55,7 +54,8 @@ def solve_with_merit(net: Net, names: Sequence[str], times: Array, settings: Set
     if others := [name for name in names if name != TOTAL_REWARD]:
         result = solve_with(net, others, times, settings)
     else:
-        outline = outline_of(life.space)
+        outline = life.outline
         result = Result(net, outline.process, outline.markings, times, {}, (), settings, outline.time_scales)
+        result = replace(result, _is_partial=outline.is_partial)
     measures = {name: result.measures.get(name, merit) for name in names}
     return replace(result, measures=measures, warnings=(*result.warnings, *life.remarks(), *misses))

@@ -24,6 +24,7 @@ from mrspn.model.net import Net, definition_of
 from mrspn.numerics.arrays import row_of_each_entry
 from mrspn.solvers.passages.passage_time import PassageTime
 from mrspn.solvers.passages.stopping import passage_time, started_in, stops_where
+from mrspn.solvers.passages.truncated_passage import TruncatedPassage
 from mrspn.solvers.query import TOL, Settings
 from mrspn.solvers.submodel_errors import uncounted
 from mrspn.statespace.absorption import before_leaving
@@ -70,7 +71,7 @@ def passage(
     tol : float, optional
         The target for every error, times the value if that is above 1. Default 1e-8.
     max_markings : int, optional
-        Give up beyond so many markings.
+        Beyond so many markings, only the likely ones are explored, and the mean is the only moment.
     rtol : float, optional
         A target relative to the value, or to min(p, 1 - p) for a probability p. Alone it replaces the default
         `tol`; with both given, either suffices.
@@ -85,7 +86,7 @@ def passage(
     InputError
         If an argument is wrong, or the net never meets `start`.
     UnsupportedError
-        If the net has too many markings, or saddlepoints are asked for and there is no generating function.
+        If the likely markings are too many, or saddlepoints are asked for and there is no generating function.
 
     Warns
     -----
@@ -112,13 +113,18 @@ def first_passage(
         origin = goal
     begun = whole if origin is None else _started(whole, origin, settings, remarks)
     space = _returning(begun, goal, remarks) if first_return else begun.until(goal)
+    description = f"first {'return' if first_return else 'passage'} to {goal.text}"
+    description += "" if start is None or origin is None else f" from {origin.text}"
+    if excess := space.excess(settings.max_markings):
+        time = TruncatedPassage(space, excess, settings)
+        kind, counts = time.outline.process, time.outline.markings
+        remarks.append("the markings that are counted are those that truncation kept")
+        return time, Subject(definition.name, description, definition.time_unit, kind, counts, remarks)
     graph, target = space.graph, stops_where(space, None)
     if not first_return and not graph.initial[~target].any():
         remarks.append(
             f"'{goal.text}' holds from the start; ask for the first return to see the time until it holds again"
         )
-    description = f"first {'return' if first_return else 'passage'} to {goal.text}"
-    description += "" if start is None or origin is None else f" from {origin.text}"
     if not (target & space.visited).any():
         remarks.append(f"'{goal.text}' {_why_never(graph, goal)}")
     kind, counts = space.structure.classification, graph.counts

@@ -33,10 +33,10 @@ from mrspn.statespace.policies import simplified
 from mrspn.statespace.space import StateSpace
 
 _NOT_GIVEN = np.nan, np.nan
-_LEFT_OUT = "the higher moments, the decay rate and the list of point masses are not given"
+LEFT_OUT = "the higher moments, the decay rate and the list of point masses are not given"
 
 
-class _PartialPassage(PassageTime):
+class PartialPassage(PassageTime):
     reason: str
     _moments: list[tuple[float, float]]  # the first ones, with their errors
     _delays: list[Distribution]
@@ -76,15 +76,15 @@ class _PartialPassage(PassageTime):
         return Atoms(np.empty(0), np.empty(0), 0.0 if may_jump else np.inf)
 
     def jumps(self, horizon: float) -> Array:
-        fixed = np.unique(np.concatenate([law.atoms[0] for law in self._delays]))
+        fixed = np.unique(np.concatenate([[], *(law.atoms[0] for law in self._delays)]))
         return fixed if (sums := sums_up_to(fixed, horizon, 200)) is None else sums
 
 
-class NestedPassage(_PartialPassage):
+class NestedPassage(PartialPassage):
     """With clocks that resume, repeat or change their speed, the transform is known in Re s > 0 only."""
 
     reason = "a clock resumes, repeats or changes its speed"
-    remarks = (f"{_LEFT_OUT}: {reason}",)
+    remarks = (f"{LEFT_OUT}: {reason}",)
 
     def __init__(self, process: NestedProcess, hit: Array, settings: Settings) -> None:
         self.process, self.settings = process, settings
@@ -165,7 +165,7 @@ class NestedPassage(_PartialPassage):
         return curves.values * [1, -1], curves.errors
 
 
-class PlannedPassage(_PartialPassage):
+class PlannedPassage(PartialPassage):
     """Overlapping clocks, from what the planner makes of the reliability and the mean time.
 
     Slopes and quantiles ask for the reliability again and again, which only a numerical engine can afford.
@@ -201,7 +201,7 @@ class PlannedPassage(_PartialPassage):
     @property
     def remarks(self) -> tuple[str, ...]:  # type: ignore[override]
         if self._is_exact:
-            return (f"{_LEFT_OUT}: {self.reason}",)
+            return (f"{LEFT_OUT}: {self.reason}",)
         return (
             f"only the probability, the mean and the reliability are given, by {self._limits[1].method}: {self.reason}",
         )

@@ -2,7 +2,7 @@ import re
 
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import integrate, special, stats
 from support import NETS, ROOT, assert_agree, assert_honest, assert_matches, run
 
 import mrspn
@@ -235,3 +235,48 @@ measures: {flow: {throughput: enter}}
     for max_markings in range(9, 13):
         flow = solve(net, [0, 0.01], steady=False, max_markings=max_markings)["flow"]
         assert_honest(flow.values, flow.errors, 1, ceiling=1e-3)
+
+
+def test_a_curve_needs_no_search_for_all_markings_but_a_steady_value_gets_one():
+    """Machines that each have a crew, in 7^6 markings. They are tied together in name only."""
+    places = {f"down{k}": 0 for k in range(6)}
+    transitions = {f"mend{p}": {"in": p, "rate": 1, "servers": "infinite"} for p in places}
+    transitions |= {f"fail{p}": {"out": p, "rate": f"0.001 * (6 - {p}) + 0 * down0"} for p in places}
+    net = mrspn.Net(places=places, transitions=transitions, measures={"m": " + ".join(places) + " > 1"})
+    curve, both = (mrspn.solve(net, [2], steady=steady) for steady in (False, True))
+    assert_matches(curve["m"], [stats.binom.sf(1, 36, -0.001 / 1.001 * np.expm1(-2.002))])
+    assert (curve.markings["tangible"] < 5000, both.markings["tangible"]) == (True, 7**6)
+    assert (curve.warnings, both.warnings, "truncated" in both.to_dict()) == ((), (), False)
+
+
+def test_the_busy_period_of_an_open_queue():
+    """Its density is exp(-(1 + ρ) t) I_1(2 t √ρ) / (t √ρ), and its mean 1 / (1 - ρ)."""
+    result = mrspn.passage(queue(0.25, start=1), "q == 0", [1, 3], quantiles=[0.5], max_markings=FEW)
+
+    def density(t):
+        return np.exp(-1.25 * t) * special.i1(t) / (t / 2)
+
+    assert_honest(result.density.values, result.density.errors, density(result.times), ceiling=1e-8)
+    assert_honest(result.mean, result.errors["mean"], 4 / 3, ceiling=1e-8)
+    assert integrate.quad(density, 0, result.quantiles[0.5])[0] == pytest.approx(0.5, abs=1e-8)
+    assert result.converged
+    with pytest.raises(mrspn.UnsupportedError, match=r"truncation does not help.*'q' keeps growing"):
+        mrspn.passage(queue(2, start=1), "q == 0", max_markings=FEW)
+
+
+def test_the_service_levels_of_an_open_queue():
+    """It fails at the rate s. The idle time is 1 / (s + λ - λ b), with b the busy period's transform at s."""
+    text = """
+places: {q: 0, a: 0}
+transitions: {arrive: {out: q, rate: 0.5}, serve: {in: q, rate: 1}, fail: {out: a, rate: 0.1}}
+levels:
+  idle: {when: q == 0 and not a}
+  busy: {when: q > 0 and not a, reward: 2}
+  lost: {when: a, failed: true, cost: 3}
+"""
+    result, idle = mrspn.levels(mrspn.loads(text), max_markings=FEW), 1 / (0.6 - 0.5 * (1.6 - np.sqrt(0.56)))
+    found = result["idle"].time_in, result["busy"].probability, result["lost"].time_to, result.total_reward
+    assert found == pytest.approx((idle, 5 / 6, 10, 2 * (10 - idle) - 3), rel=1e-8)
+    assert result.converged
+    with pytest.raises(mrspn.InputError, match="in no level"):
+        mrspn.levels(mrspn.loads(text.replace("q > 0", "0 < q < 5")), max_markings=FEW)

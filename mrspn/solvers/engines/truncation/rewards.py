@@ -17,8 +17,14 @@ _BEYOND = 10  # times the largest reward that has been seen is assumed for the m
 
 
 def truncated(net: Definition, measure: Measure) -> Measure:
-    """The measure on the graph of a part of the net. It earns nothing in the sink."""
-    rate = has_status(net, ENDED) if measure.after_stop else _only_where(has_status(net, LIVE), measure.rate)
+    """The measure on the graph of a part of the net. It earns nothing in the sink.
+
+    One that counts after its stop may have a condition as its rate, and then counts only the stops where that holds.
+    """
+    if measure.after_stop and measure.rate.constant is not None:
+        rate = has_status(net, ENDED)
+    else:
+        rate = _only_where(has_status(net, ENDED if measure.after_stop else LIVE), measure.rate)
     return replace(measure, rate=rate, stop=None, after_stop=False)
 
 
