@@ -14,7 +14,6 @@ too large for the second form and too stiff for the third.
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import sparse
@@ -23,15 +22,15 @@ from mrspn.distributions.base import NEGLIGIBLE
 from mrspn.errors import UnsupportedError
 from mrspn.numerics import panels, poisson
 from mrspn.numerics.arrays import Array, Sparse, entries_of_rows
+from mrspn.numerics.blocked_diagonals import blocked_diagonals_of
 from mrspn.numerics.rates import Rates
+from mrspn.numerics.row_series import RowSeries, ShortSeries
 from mrspn.numerics.squaring import propagators
-
-if TYPE_CHECKING:
-    from mrspn.numerics.row_series import RowSeries
 
 _MAX_TABULATED_TERMS = 30_000
 _MAX_TERMS = 3_000_000
 _MAX_DENSE_SECONDS = 120
+_WELL_FILLED = 4  # arcs in a segment
 _FEW_ROWS = 40  # for which it does not pay to look where the probability goes
 
 
@@ -175,11 +174,14 @@ class UniformizedExpm(Expm):
                 total += np.multiply(columns, weight, out=term)
         return result.transpose(0, 2, 1)
 
-    def add_applied(self, weights: Array, rows: Array, shares: Array, result: Array) -> None:
+    def add_applied(self, weights: Array, rows: Array, shares: Array, result: Array, in_full: bool) -> None:
         """As `apply` for one row of real `weights`, by `RowSeries.add`.
 
         The rows stand for the probabilities `rows` @ `shares`, of which a share below `truncation` is left out.
+        Unless they are wanted `in_full`, those of little probability get fewer terms.
         """
+        if len(shares) <= _FEW_ROWS and not in_full and self._short_series:
+            return self._short_series.add(weights, rows, result, shares, self.truncation / 2)
         visited = None
         if len(shares) > _FEW_ROWS:
             to_come, (chances, visits) = np.cumsum(weights[::-1])[::-1], np.zeros((2, len(rows), 8))
@@ -189,9 +191,12 @@ class UniformizedExpm(Expm):
         self._row_series.add(weights, rows, result, visited)
 
     @cached_property
-    def _row_series(self) -> "RowSeries":
-        from mrspn.numerics.row_series import RowSeries
+    def _short_series(self) -> ShortSeries | None:
+        moves = blocked_diagonals_of(self._rates.outgoing / self._uniform_rate, _WELL_FILLED)
+        return ShortSeries(moves, self._stays / self._uniform_rate) if moves else None
 
+    @cached_property
+    def _row_series(self) -> RowSeries:
         return RowSeries(self._backwards)
 
     @cached_property

@@ -25,7 +25,7 @@ _TERMS_AT_ONCE = 8
 _BLOCKS_PER_THREAD = 8000  # fewer would take no longer than waking it
 
 
-class _Arrays(NamedTuple):
+class Segments(NamedTuple):
     starts: Array  # the first segment of each block
     sources: Array  # where the source of the block's first state lies in a padded vector
     patterns: Array  # where the segment's pattern begins in `rates`
@@ -75,7 +75,7 @@ def _extended(patterns: _Patterns, origin: int, bits: int) -> int:
 
 @lean_loop
 def _cut(
-    starts: Array, targets: Array, bits: Array, latest: _Open, counts: Array, patterns: _Patterns, result: _Arrays
+    starts: Array, targets: Array, bits: Array, latest: _Open, counts: Array, patterns: _Patterns, result: Segments
 ) -> bool:
     """Add to `counts` the segments of each block. Unless `result` is empty, write each one where its count points.
 
@@ -102,7 +102,7 @@ def _cut(
 
 
 @helper
-def _inflow(segments: _Arrays, x: Array, block: int) -> Array:
+def inflow(segments: Segments, x: Array, block: int) -> Array:
     """x R for the eight states of a block, as one vector."""
     total = spread(0.0)
     for segment in range(np.uint64(segments.starts[block]), np.uint64(segments.starts[block + 1])):
@@ -111,34 +111,36 @@ def _inflow(segments: _Arrays, x: Array, block: int) -> Array:
 
 
 @lean_loop
-def _sweep(segments: _Arrays, stay: Array, x: Array, extra: float) -> None:
+def _sweep(segments: Segments, stay: Array, x: Array, extra: float) -> None:
     for block in range(len(segments.starts) - 1):
         first = WIDTH * (block + 1)
-        balanced = _inflow(segments, x, block) * load(stay, first)
+        balanced = inflow(segments, x, block) * load(stay, first)
         moved = balanced + spread(extra) * (balanced - load(x, first))
         store(x, first, larger(moved, larger(spread(0.5) * balanced, spread(TINY))))
 
 
 @lean_loop
-def _multiply(segments: _Arrays, diagonal: Array, divisor: float, x: Array, result: Array, low: int, high: int) -> None:
+def _multiply(
+    segments: Segments, diagonal: Array, divisor: float, x: Array, result: Array, low: int, high: int
+) -> None:
     for block in range(low, high):
         first = WIDTH * (block + 1)
-        store(result, first, (_inflow(segments, x, block) + load(diagonal, first) * load(x, first)) / spread(divisor))
+        store(result, first, (inflow(segments, x, block) + load(diagonal, first) * load(x, first)) / spread(divisor))
 
 
 @lean_loop
 def _reflect(
-    segments: _Arrays, diagonal: Array, divisor: float, x: Array, before: Array, result: Array, low: int, high: int
+    segments: Segments, diagonal: Array, divisor: float, x: Array, before: Array, result: Array, low: int, high: int
 ) -> None:
     for block in range(low, high):
         first = WIDTH * (block + 1)
-        moved = _inflow(segments, x, block) + load(diagonal, first) * load(x, first)
+        moved = inflow(segments, x, block) + load(diagonal, first) * load(x, first)
         store(result, first, moved / spread(divisor) - load(before, first))
 
 
 @lean_loop
 def _powers(
-    segments: _Arrays,
+    segments: Segments,
     diagonal: Array,
     divisor: float,
     x: Array,
@@ -151,9 +153,7 @@ def _powers(
     for n in range(len(weights)):
         for block in range(blocks):
             first = WIDTH * (block + 1)
-            store(
-                spare, first, (_inflow(segments, x, block) + load(diagonal, first) * load(x, first)) / spread(divisor)
-            )
+            store(spare, first, (inflow(segments, x, block) + load(diagonal, first) * load(x, first)) / spread(divisor))
         x, spare = spare, x
         for column in range(len(rates) // length):
             earning = spread(0.0)
@@ -170,8 +170,8 @@ class BlockedDiagonals:
     The loops read a little beyond both ends of a vector, so they take only vectors that come from `padded`.
     """
 
-    def __init__(self, size: int, arrays: _Arrays) -> None:
-        self.size, self._arrays = size, arrays
+    def __init__(self, size: int, segments: Segments) -> None:
+        self.size, self.segments = size, segments
         self.states = slice(WIDTH, WIDTH + size)  # of a padded vector
 
     def padded(self, values: Array | float) -> Array:
@@ -182,16 +182,16 @@ class BlockedDiagonals:
 
     def sweep(self, x: Array, stay: Array, relaxation: float) -> None:
         """As `Chain.sweep`, but the states of a block see each other's old values."""
-        _sweep(self._arrays, stay, x, relaxation - 1, compiled=True)
+        _sweep(self.segments, stay, x, relaxation - 1, compiled=True)
 
     def multiply(self, x: Array, diagonal: Array, divisor: float, result: Array, states: int) -> None:
         """x (rates + diagonal) / divisor for so many first states, and for the others of their last block."""
-        loop = partial(_multiply, self._arrays, diagonal, divisor, x, result, compiled=True)
+        loop = partial(_multiply, self.segments, diagonal, divisor, x, result, compiled=True)
         in_ranges(loop, -(-min(states, self.size) // WIDTH), _BLOCKS_PER_THREAD)
 
     def reflect(self, x: Array, diagonal: Array, divisor: float, before: Array, result: Array) -> None:
         """x (rates + diagonal) / divisor - before: a step of a three-term recurrence."""
-        loop = partial(_reflect, self._arrays, diagonal, divisor, x, before, result, compiled=True)
+        loop = partial(_reflect, self.segments, diagonal, divisor, x, before, result, compiled=True)
         in_ranges(loop, -(-self.size // WIDTH), _BLOCKS_PER_THREAD)
 
     @property
@@ -207,7 +207,7 @@ class BlockedDiagonals:
         The weighted products are added to `total`. Returns their inner products with the padded rows of `rates`.
         """
         sums = _Sums(total, np.empty(len(weights) * len(rates) * WIDTH))
-        _powers(self._arrays, diagonal, divisor, *pair, rates.ravel(), weights, sums, compiled=True)
+        _powers(self.segments, diagonal, divisor, *pair, rates.ravel(), weights, sums, compiled=True)
         return np.asarray(sums.earnings.reshape(len(weights), len(rates), WIDTH).sum(axis=2))
 
     def series(self, weights: Array, x: Array, diagonal: Array, divisor: float) -> Array:
@@ -236,7 +236,7 @@ def blocked_diagonals_of(rates: Sparse, least_fill: float = _LEAST_FILL) -> Bloc
 
     def cut(counts: Array, segments: int) -> BlockedDiagonals | None:
         latest = _Open(*np.full((3, _OPEN_SEGMENTS), size, dtype=np.int64))  # no arc has this offset
-        result = _Arrays(counts.copy(), np.empty(segments, np.int32), np.zeros(segments, np.int32), table)
+        result = Segments(counts.copy(), np.empty(segments, np.int32), np.zeros(segments, np.int32), table)
         bits = rates.data.view(np.int64)
         fits = _cut(rates.indptr, rates.indices, bits, latest, counts, patterns, result, compiled=True)
         return BlockedDiagonals(size, result) if fits else None

@@ -5,7 +5,7 @@ import pytest
 from scipy import sparse
 
 from mrspn.numerics import blocked_diagonals, rates, uniformized
-from mrspn.numerics.row_series import RowSeries, row_product
+from mrspn.numerics.row_series import RowSeries, ShortSeries, row_product, transpose
 from mrspn.numerics.sweeps import BlockedChain, Chain
 from mrspn.numerics.threads import sharing_loops
 
@@ -107,6 +107,45 @@ def test_a_series_for_many_rows_keeps_to_its_states(seed):
         series.add(weights, rows, result, within)
         exact = sum(weight * (rows.T * within) @ np.linalg.matrix_power(kept, n) for n, weight in enumerate(weights))
         np.testing.assert_allclose(result, 1 + exact.T, rtol=1e-13)
+
+
+@pytest.mark.parametrize("tail", [0, 1e-9])
+def test_a_short_series_misplaces_no_more_than_it_may(tail):
+    moves, random = ragged_diagonals(0), np.random.default_rng(0)
+    moves /= moves.sum(axis=1).max()
+    stays, weights, shares = 1 - moves.sum(axis=1), 0.01 ** np.arange(7), 0.03 ** np.arange(16)
+    rows, result = random.random((len(moves), 16)), np.ones((len(moves), 16))
+    ShortSeries(blocked(moves), stays).add(weights, rows, result, shares, tail)
+    exact = sum(weight * rows.T @ np.linalg.matrix_power(moves + np.diag(stays), n) for n, weight in enumerate(weights))
+    misplaced = np.abs(result - 1 - exact.T).sum(axis=0) @ shares / 2 / (exact.sum(axis=1) @ shares)
+    assert tail / 1000 <= misplaced <= tail + 1e-15
+
+
+def test_a_transposition_into_a_part_of_an_array():
+    matrix, result = np.arange(390.0).reshape(130, 3), np.zeros((3, 140))
+    transpose(matrix, -1.0, result[:, 8:138])
+    assert (result == np.pad(-matrix.T, ((0, 0), (8, 2)))).all()
+
+
+def test_rates_that_all_differ_have_too_many_patterns():
+    matrix = sparse.diags_array(1.0 + np.arange(40_000), offsets=1, format="csr")
+    assert blocked_diagonals.blocked_diagonals_of(matrix) is None
+
+
+@pytest.mark.parametrize("count", [1, 4])
+def test_gliding_is_jumping(count):
+    matrix = sparse.kronsum(*[sparse.diags_array([0.5, 1.0], offsets=[1, -1], shape=(100, 100))] * 2, format="csr")
+    random, outflow = np.random.default_rng(0), matrix.sum(axis=1)
+    exact, rewards, weights = random.random(10_000), random.random((10_000, 2)), random.random(count)
+    chain, total = uniformized.Uniformized(rates.Rates(matrix), outflow, 4.0, 10**5), np.zeros(10_000)
+    chain.restart(exact)
+    assert chain.can_glide
+    for weight, earning in zip(weights, chain.glide(rewards, weights, total), strict=True):
+        exact = exact + (exact @ matrix - exact * outflow) / 4
+        total -= weight * exact
+        np.testing.assert_allclose(earning, exact @ rewards, rtol=1e-13)
+    np.testing.assert_allclose(chain.chances, exact, rtol=1e-13)
+    np.testing.assert_allclose(total, 0, atol=1e-14)
 
 
 @pytest.mark.parametrize("jobs", [1, 2, 3])

@@ -26,10 +26,12 @@ from mrspn.kernels.operators import DENSE_STATES, Kernels
 from mrspn.kernels.period import PeriodKernel
 from mrspn.kernels.subordinated import UniformizedExpm
 from mrspn.numerics import poisson
-from mrspn.numerics.arrays import EPS, Array, Sparse, chunks, dense
+from mrspn.numerics.arrays import EPS, Array, Sparse, dense
 from mrspn.numerics.lattice import common_step, split_at_multiples
 from mrspn.numerics.progress import report
 from mrspn.numerics.rates import Rates
+from mrspn.numerics.row_series import row_product, transpose
+from mrspn.numerics.simd import aligned_zeros
 from mrspn.solvers.estimate import Estimate
 from mrspn.solvers.transient import skeleton, uniformization
 from mrspn.solvers.transient.problem import Problem
@@ -41,7 +43,6 @@ _MAX_NUMBERS = 500_000_000  # in the history
 _LONGEST_WINDOW = 2000  # in expected jumps
 _LARGE = 2000  # states; the search for so many has been compiled already
 _WORTH_COMPILING, _LOADING = 0.7, 0.05  # seconds
-_IN_CACHE = 30_000  # numbers that are transposed at once
 _RECOUNT = 32  # windows, where little happens in one
 
 
@@ -117,6 +118,7 @@ def transient(problem: Problem) -> Estimate:
         raise UnsupportedError(
             f"the delays' common divisor is {plan.step:.3g}, and it would take {windows:.1e} windows"
         )
+    problem = problem.sorted() if plan.is_compiled else problem
     # Small values need a smaller tail. They mostly come early, so little is lost by starting again.
     plan = _plan(problem, NEGLIGIBLE) if plan.seconds < 0.3 else plan
     while (estimate := _Stepper(problem, plan).run()) is None:
@@ -131,21 +133,24 @@ class _Recurrence:
         self._uniform_rate, stays, self._powers = plan.uniform_rate, plan.uniform_rate - outflow, []
         self._form = Rates(rates).form_for(10**9 * plan.is_compiled)
         self._stays = self._form.padded(stays)
-        self._series = np.zeros((plan.last + 1, len(self._stays)))
+        self._series = aligned_zeros((plan.last + 1) * len(self._stays)).reshape(plan.last + 1, -1)
+        self._is_compiled = plan.is_compiled
         if len(outflow) <= DENSE_STATES:
             matrix = (rates.toarray() + np.diag(stays)) / plan.uniform_rate
             self._powers = list(accumulate(range(plan.last.bit_length() - 1), lambda p, _: p @ p, initial=matrix))
 
     def run(self, inputs: Array) -> Array:
         """The terms c_n by term and state, until the next run, from the `inputs` g_n by state and term."""
-        series, form, product = self._series, self._form, self._form.padded(0.0)
-        for part in chunks(len(inputs), len(series), _IN_CACHE):
-            series[:, form.states][:, part] = inputs[part].T
+        series, form, sign = self._series, self._form, 1.0 if self._powers else -1.0  # `reflect` subtracts
+        if self._is_compiled:
+            transpose(inputs, sign, series[:, form.states])
+        else:
+            np.multiply(inputs.T, sign, out=series[:, form.states])
+        series[0] *= sign
         for level, power in enumerate(self._powers):
             series[1 << level :] += series[: -(1 << level)] @ power
         for n in range(0 if self._powers else len(series) - 1):
-            form.multiply(series[n], self._stays, self._uniform_rate, product, len(inputs))
-            series[n + 1] += product
+            form.reflect(series[n], self._stays, self._uniform_rate, series[n + 1], series[n + 1])
         return series[:, form.states]
 
 
@@ -169,8 +174,11 @@ class _Cohorts:
             by_lag = matrices.reshape(len(self.lags), -1, size, size)  # lag, firing, from, to
             self._matrices = by_lag.transpose(1, 3, 0, 2).reshape(-1, len(self.lags) * size)
 
-    def fire(self, window: int, shares: Array, flux: Array) -> None:
-        """Write the flows f_e in the window, one below the other. A flow times `shares` is its probability."""
+    def fire(self, window: int, shares: Array, flux: Array, is_read: bool) -> None:
+        """Write the flows f_e in the window, one below the other. A flow times `shares` is its probability.
+
+        If a flow `is_read` as a rate, its terms matter even where they have no probability.
+        """
         expm, slots = self.kernel.expm, (window - self.lags) % max(1, self.memory)
         if self._matrices is not None:
             flux[:] = self._matrices @ self._starts[slots].reshape(-1, len(shares))
@@ -180,7 +188,7 @@ class _Cohorts:
             if lag <= window and self._is_compiled and isinstance(expm, UniformizedExpm):
                 for of_firing, result in zip(weights, by_firing, strict=True):
                     if of_firing.any():
-                        expm.add_applied(of_firing, self._starts[slot], shares, result)
+                        expm.add_applied(of_firing, self._starts[slot], shares, result, is_read)
             elif lag <= window:
                 by_firing += expm.apply(weights[:, None], self._starts[slot].T).swapaxes(1, 2)
 
@@ -221,15 +229,12 @@ class _Stepper:
         self.ageing, self.moving = (_Recurrence(m, process.outflow, plan) for m in (within, within + process.exits))
         small = dense if process.size <= DENSE_STATES else sparse.csr_array
         # The flows that end periods, one below the other: all general firings, then the states that B leaves.
-        self.leaving, identity = np.flatnonzero(process.exit_rates), sparse.eye_array(process.size, format="csr")
+        leaving, identity = np.flatnonzero(process.exit_rates), sparse.eye_array(process.size, format="csr")
+        self.leaving = slice(leaving.min(initial=process.size), leaving.max(initial=0) + 1)
         branching = sparse.vstack([firing.branching for _, firing in process.firings])
         self.changing = small((branching - sparse.vstack([identity[each.states] for each, _ in process.firings])).T)
         self.starting = small(sparse.vstack([branching, process.exits[self.leaving] / q]).T)
-        self.product: Callable[[Sparse, Array], Array] = operator.matmul
-        if plan.is_compiled:
-            from mrspn.numerics.row_series import row_product
-
-            self.product = row_product
+        self.product: Callable[[Sparse, Array], Array] = row_product if plan.is_compiled else operator.matmul
         self.flows = np.zeros((self.starting.shape[1], plan.last + 1))
         self.fired = self.flows[: branching.shape[0]]
         self.by_firing = np.split(self.fired, np.cumsum([period.size for period, _ in process.firings])[:-1])
@@ -238,6 +243,8 @@ class _Stepper:
         self.ends = poisson.weights(np.array([q * plan.length]), plan.last)[0]
         self.areas = poisson.integrated_weights(np.array([q * plan.length]), plan.last)[0] / q
         self.shares = np.append(1.0, q * self.areas[:-1])
+        tables = [table for table in problem.rewards.impulses if table is not None]
+        self.reads_flows = any(table[:, ~problem.rewards.cumulative].any() for table in tables)
 
     def run(self) -> Estimate | None:
         """None as soon as a value shows that needs a smaller tail."""
@@ -281,12 +288,12 @@ class _Stepper:
     def _advance(self, window: int, state: Array) -> tuple[Array, Array]:
         """The state at the window's end, and its series by term and state. The firing flows are left in `fired`."""
         for cohorts, flux in zip(self.cohorts, self.by_period, strict=True):
-            cohorts.fire(window, self.shares, flux)
+            cohorts.fire(window, self.shares, flux, self.reads_flows)
         changes = self.product(self.changing, self.fired)
         changes[:, 0] += state
         series = self.moving.run(changes)
         state = self.ends @ series
-        self.flows[len(self.fired) :, 1:] = series[:-1].take(self.leaving, axis=1).T
+        self.flows[len(self.fired) :, 1:] = series[:-1, self.leaving].T
         starts = self.product(self.starting, self.flows)
         if window == 0:
             starts[:, 0] += self.process.initial
