@@ -24,7 +24,7 @@ from mrspn.solvers.engines.simulation.streams import bits_of
 from mrspn.solvers.engines.simulation.tables import Tables
 from mrspn.solvers.query import Settings
 
-_INTERPRETED_WORK = 6000  # takes about as long as loading the compiled loop
+_INTERPRETED_WORK = 6000  # about a second of it, if there is no machine code yet
 _WORK_PER_CALL = 2_000_000  # between two calls, Ctrl-C is heard
 _SMALLEST_BATCH, _LARGEST_BATCH = 500_000, 10_000_000
 _STALL_LIMIT = 1_000_000  # twice this many firings at one instant count as an endless loop
@@ -160,9 +160,9 @@ def run_batch(batch: Batch) -> Observations:
     run, fired_before = m.runs[0], None
     play, state = (paths.play, [plan.guide.state(m)]) if plan.guide else (loop.play, [])
     while run["finished"] < batch.runs and (run["work"] < batch.limit or run["stalled"] > _SUSPICIOUS):
-        compiled = bool(run["work"] >= batch.interpreted)
-        until = int(run["work"] + min(_WORK_PER_CALL, batch.limit + 2 * _SUSPICIOUS)) if compiled else batch.interpreted
-        status = play(m, *state, until, compiled=compiled)
+        is_long = bool(run["work"] >= batch.interpreted)
+        until = int(run["work"] + min(_WORK_PER_CALL, batch.limit + 2 * _SUSPICIOUS)) if is_long else batch.interpreted
+        status = play(m, *state, until, compiled=is_long or None)
         if status == NEEDS_SAMPLES:
             m = supply.replenish(m)
         elif status == NEEDS_CLOCKS:
