@@ -6,6 +6,6 @@ sparse storage              arrays, matrices, rates, blocked_diagonals, simd, gr
 functions of time           panels, integrals, sampled_tables, matrix_integrals, slopes, lattice
 transforms                  inversion, two_sided, taylor, saddlepoint
 search                      roots, quantiles, minimization, differences
-compiled loops              compiled, translation, inlining, simd_lowering, code_cache, linking
+compiled loops              compiled, translation, inlining, simd_lowering, unsigned_indices, code_cache, linking
 running                     threads, workers, cluster, progress
 """

@@ -20,7 +20,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 _CHECKSUM_SIZE = hashlib.sha256().digest_size
-_BUILDERS = ("compiled.py", "translation.py", "inlining.py", "simd_lowering.py", "code_cache.py")
+_BUILDERS = ("compiled.py", "translation.py", "inlining.py", "simd_lowering.py", "unsigned_indices.py", "code_cache.py")
 _HARMLESS_SETTINGS = ("NUMBA_CACHE_DIR", "NUMBA_NUM_THREADS")
 
 

@@ -99,6 +99,14 @@ def lean_loop(function: Callable[..., Any]) -> Loop:
     return Loop(function)
 
 
+def unsigned_loop(function: Callable[..., Any]) -> Loop:
+    """A lean loop in which no index is negative, nor in its helpers. Its accesses are quicker (`unsigned_indices`).
+
+    Nothing checks that, unless NUMBA_BOUNDSCHECK=1 is set.
+    """
+    return Loop(function, unsigned=True)
+
+
 def summing_loop(function: Callable[..., Any]) -> Loop:
     """A lean loop whose sums may be taken in any order, so that the compiler can vectorise them."""
     return Loop(function, fastmath={"reassoc"})

@@ -8,7 +8,7 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from mrspn.numerics.arrays import Array, Sparse
-from mrspn.numerics.compiled import lean_loop
+from mrspn.numerics.compiled import unsigned_loop
 
 _MANY_ARCS = 500_000
 _PASSES = 30
@@ -27,7 +27,7 @@ def reachable(graph: Sparse, sources: Array) -> Array:
     return mask[:size]
 
 
-@lean_loop
+@unsigned_loop
 def _mark_returning(starts: Array, targets: Array, marked: Array, backwards: bool) -> int:
     """Mark the nodes that have an arc to a marked one, in one pass. Returns how many are left."""
     left = 0
@@ -35,20 +35,20 @@ def _mark_returning(starts: Array, targets: Array, marked: Array, backwards: boo
         node = len(marked) - 1 - count if backwards else count
         if not marked[node]:
             returns = False
-            for arc in range(np.uint64(starts[node]), np.uint64(starts[node + 1])):
-                returns |= marked[np.uint64(targets[arc])]
+            for arc in range(starts[node], starts[node + 1]):
+                returns |= marked[targets[arc]]
             marked[node] = returns
             left += not returns
     return left
 
 
-@lean_loop
+@unsigned_loop
 def _mark_entered(starts: Array, targets: Array, marked: Array) -> None:
     """Mark the nodes that a marked one has an arc to, in one pass."""
     for node in range(len(marked)):
         if marked[node]:
-            for arc in range(np.uint64(starts[node]), np.uint64(starts[node + 1])):
-                marked[np.uint64(targets[arc])] = True
+            for arc in range(starts[node], starts[node + 1]):
+                marked[targets[arc]] = True
 
 
 def _first_reaches_all(graph: Sparse) -> bool:

@@ -13,7 +13,7 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from mrspn.numerics.arrays import Array, starts_of
-from mrspn.numerics.compiled import lean_loop
+from mrspn.numerics.compiled import unsigned_loop
 from mrspn.numerics.iteration import TINY
 from mrspn.numerics.matrices import submatrix
 from mrspn.numerics.sweeps import Chain, ChainArrays, sweep, sweep_loop, update_stays
@@ -25,7 +25,7 @@ _FINE_SWEEPS = 3  # before each visit to the coarse levels, which costs about as
 _FREE = -1
 
 
-@lean_loop
+@unsigned_loop
 def _pair(starts: Array, targets: Array, rates: Array, least: Array, group: Array, likeliest: Array) -> int:
     """Pair each state with its likeliest free successor, if that is likely enough. Returns the number of groups.
 
@@ -45,7 +45,7 @@ def _pair(starts: Array, targets: Array, rates: Array, least: Array, group: Arra
     return count
 
 
-@lean_loop
+@unsigned_loop
 def _merge_arcs(
     chain: ChainArrays, group: Array, places: Array, order: Array, merged: ChainArrays, arc_of: Array
 ) -> None:
@@ -62,11 +62,11 @@ def _merge_arcs(
     for state in order:
         target = group[state]
         first = merged.starts[target]
-        for arc in range(np.uint64(chain.starts[state]), np.uint64(chain.starts[state + 1])):
-            other = np.uint64(group[np.uint64(chain.sources[arc])])
-            leaves, number = np.int64(other) != target, latest[other]
+        for arc in range(chain.starts[state], chain.starts[state + 1]):
+            other = group[chain.sources[arc]]
+            leaves, number = other != target, latest[other]
             is_new = leaves & (number <= first)  # arithmetic, because a branch would be mispredicted
-            merged.sources[np.uint64(count)] = other
+            merged.sources[count] = other
             count += is_new
             latest[other] = number = number + is_new * (count - number)
             arc_of[arc] = number * leaves
@@ -82,7 +82,7 @@ class _Grouping(NamedTuple):
     coarse: ChainArrays
 
 
-@lean_loop
+@unsigned_loop
 def _restrict(chain: ChainArrays, x: Array, sweeps: int, grouping: _Grouping) -> None:
     """Smooth x, and give the coarse chain its probabilities and rates."""
     group, shares, totals, arc_of, flows, coarse = grouping
@@ -91,21 +91,21 @@ def _restrict(chain: ChainArrays, x: Array, sweeps: int, grouping: _Grouping) ->
     for number in range(len(totals)):
         totals[number] = 0.0
     for state in range(len(x)):
-        totals[np.uint64(group[state])] += x[state]
+        totals[group[state]] += x[state]
     for state in range(len(x)):
-        shares[state] = x[state] / totals[np.uint64(group[state])]
+        shares[state] = x[state] / totals[group[state]]
     for arc in range(len(flows)):
         flows[arc] = 0.0
     for arc in range(len(arc_of)):
-        flows[np.uint64(arc_of[arc])] += chain.rates[arc] * shares[np.uint64(chain.sources[arc])]
+        flows[arc_of[arc]] += chain.rates[arc] * shares[chain.sources[arc]]
     update_stays(coarse)
 
 
-@lean_loop
+@unsigned_loop
 def _prolong(chain: ChainArrays, x: Array, grouping: _Grouping) -> None:
     """Share out the new probabilities of the groups, smooth x, and give it the sum 1."""
     for state in range(len(x)):
-        x[state] = grouping.shares[state] * grouping.totals[np.uint64(grouping.group[state])]
+        x[state] = grouping.shares[state] * grouping.totals[grouping.group[state]]
     sweep(chain, x, 1.0, True)
     total = 0.0
     for state in range(len(x)):

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from mrspn.numerics.arrays import Array, Sparse
-from mrspn.numerics.compiled import helper, lean_loop
+from mrspn.numerics.compiled import helper, unsigned_loop
 from mrspn.numerics.iteration import TINY
 from mrspn.numerics.rates import Rates, inflow
 
@@ -44,12 +44,12 @@ def update_stays(chain: ChainArrays) -> None:
     for state in range(len(stay)):
         stay[state] = 0.0
     for arc in range(len(rates)):
-        stay[np.uint64(sources[arc])] += rates[arc]
+        stay[sources[arc]] += rates[arc]
     for state in range(len(stay)):
         stay[state] = 1 / max(stay[state], TINY)
 
 
-sweep_loop, _update_stays = lean_loop(sweep), lean_loop(update_stays)
+sweep_loop, _update_stays = unsigned_loop(sweep), unsigned_loop(update_stays)
 
 
 class Chain:

@@ -42,13 +42,13 @@ def translate(
     _register(helpers)
     with suppress(Exception):  # a fault in the loop itself is raised again by `dispatcher`
         if not getattr(numba.config, "DISABLE_JIT", False):
-            return _translate(function, options, tuple(map(_type_of, arguments)))
+            return _translate(function, _for_numba(options), _type_of(arguments, "unsigned" in options).types)
     return None
 
 
 def dispatcher(function: Callable[..., Any], options: dict[str, Any], helpers: Helpers) -> Callable[..., Any]:
     _register(helpers)
-    return numba.njit(**options)(function)
+    return numba.njit(**_for_numba(options))(function)
 
 
 def link(code: Code) -> int | None:
@@ -79,10 +79,18 @@ def _registrar() -> Callable[[Callable[..., Any]], Any]:
     return numba.extending.register_jitable(error_model="numpy", forceinline=True)
 
 
-def _type_of(value: Any) -> Any:
+def _for_numba(options: dict[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in options.items() if name != "unsigned"}
+
+
+def _type_of(value: Any, is_unsigned: bool) -> Any:
+    from mrspn.numerics.unsigned_indices import UnsignedArray
+
     if isinstance(value, tuple):
-        return types.BaseTuple.from_types([_type_of(part) for part in value], type(value))
-    return numba.typeof(value) if isinstance(value, np.ndarray) else numba.from_dtype(np.asarray(value).dtype)
+        return types.BaseTuple.from_types([_type_of(part, is_unsigned) for part in value], type(value))
+    if isinstance(value, np.ndarray):
+        return UnsignedArray(numba.typeof(value)) if is_unsigned else numba.typeof(value)
+    return numba.from_dtype(np.asarray(value).dtype)
 
 
 def _translate(function: Callable[..., Any], options: dict[str, Any], kinds: tuple[Any, ...]) -> Code | None:

@@ -14,7 +14,7 @@ from mrspn.distributions.stretches import is_smooth
 from mrspn.model.definition import Definition
 from mrspn.model.transitions import Transition
 from mrspn.numerics.arrays import Array, starts_of
-from mrspn.numerics.compiled import helper, lean_loop
+from mrspn.numerics.compiled import helper, unsigned_loop
 from mrspn.statespace import search
 from mrspn.statespace.rules import CHANGES, END, PLAIN, TESTS, VARYING_TESTS, Rules
 from mrspn.statespace.search import EXPANDED, FOUND, PAUSED, Packing, Scratch, Store
@@ -149,7 +149,7 @@ def _represent_successor(rules: Rules, sorting: Sorting, fields: Array, scratch:
             sorting.flags[HAS_MOVED] = 1
 
 
-@lean_loop
+@unsigned_loop
 def expand(sorting: Sorting, rules: Rules, packing: Packing, scratch: Scratch, store: Store, until: int) -> int:
     """As `search.expand`. Exchangeable places must have fields of the same width."""
     counts, status = store.counts, PAUSED
@@ -165,7 +165,7 @@ def expand(sorting: Sorting, rules: Rules, packing: Packing, scratch: Scratch, s
     return status
 
 
-@lean_loop
+@unsigned_loop
 def follow_clocks(sorting: Sorting, rules: Rules, scratch: Scratch, sources: Array, fired: Array, moved: Array) -> None:
     """Fire again from the rows of tokens `sources`. Where a clock that goes on is moved, write its new transition."""
     count = len(sorting.clocks)

@@ -11,7 +11,7 @@ import numpy as np
 
 from mrspn.model.bytecode import run
 from mrspn.numerics.arrays import Array
-from mrspn.numerics.compiled import helper, lean_loop
+from mrspn.numerics.compiled import helper, unsigned_loop
 from mrspn.statespace.markings import Layout
 from mrspn.statespace.rules import (
     ACTIVE,
@@ -158,8 +158,8 @@ def choose(rules: Rules, scratch: Scratch) -> tuple[int, bool]:
     transitions, arcs, count = rules.transitions, rules.arcs, 0
     for t in scratch.order:
         allowed = True
-        for arc in range(np.uint64(transitions[t, TESTS]), np.uint64(transitions[t, VARYING_TESTS])):
-            held = scratch.tokens[np.uint64(arcs[arc, 0])]
+        for arc in range(transitions[t, TESTS], transitions[t, VARYING_TESTS]):
+            held = scratch.tokens[arcs[arc, 0]]
             allowed &= (held >= arcs[arc, 1]) & (held <= arcs[arc, 2])  # no branch: it could not be predicted
         scratch.chosen[count] = t
         count += allowed
@@ -172,11 +172,11 @@ def _pass_packed_tests(packing: Packing, scratch: Scratch, keys: Array, marking:
     borrows, count = scratch.borrows, 0
     for word in range(keys.shape[1]):
         key, borders = keys[marking, word], packing.borders[word]
-        for position in range(np.uint64(packing.spans[word, 0]), np.uint64(packing.spans[word, 1])):
+        for position in range(packing.spans[word, 0], packing.spans[word, 1]):
             least, most = packing.least[word, position], packing.most[word, position]
             borrows[position] |= ((key ^ least ^ (key - least)) | (most ^ key ^ (most - key))) & borders
     for position in range(len(scratch.order)):
-        scratch.chosen[np.uint64(count)] = scratch.order[position]
+        scratch.chosen[count] = scratch.order[position]
         count += borrows[position] == 0
         borrows[position] = 0
     return count
@@ -189,13 +189,13 @@ def _choose_among(rules: Rules, scratch: Scratch, count: int) -> tuple[int, bool
     tokens, stack, chosen = scratch.tokens, scratch.stack, scratch.chosen
     enabled, is_vanishing, highest = 0, False, -np.inf
     for candidate in range(count):
-        t, allowed = np.uint64(chosen[candidate]), True
+        t, allowed = chosen[candidate], True
         if is_vanishing and not transitions[t, IMMEDIATE]:
             break
         if not transitions[t, PLAIN]:
-            priority = rank(rules, chosen[candidate], tokens, stack)
+            priority = rank(rules, t, tokens, stack)
             if np.isnan(priority):
-                return ~chosen[candidate], False
+                return ~t, False
             allowed = priority > -np.inf
             if allowed and transitions[t, IMMEDIATE]:
                 if priority > highest:
@@ -203,7 +203,7 @@ def _choose_among(rules: Rules, scratch: Scratch, count: int) -> tuple[int, bool
                 is_vanishing, allowed = True, priority == highest
             if allowed and transitions[t, ACTIVE] != NONE:
                 allowed = run(bytecode, transitions[t, ACTIVE], tokens, stack) != 0
-        chosen[np.uint64(enabled)] = chosen[candidate]
+        chosen[enabled] = t
         enabled += allowed
     if rules.stop != NONE and not is_vanishing and run(bytecode, rules.stop, tokens, stack) != 0:
         return 0, False
@@ -259,7 +259,7 @@ def _guess_numbers(store: Store, scratch: Scratch, first_arc: int, count: int) -
     for k in range(count):
         hashes[k] = _hash(scratch.successors, k)
     for k in range(count):
-        scratch.guesses[k] = store.slots[np.uint64(hashes[k] & mask)]
+        scratch.guesses[k] = store.slots[hashes[k] & mask]
     for k in range(count):
         marking = scratch.guesses[k] ^ _tag(hashes[k], mask)
         marking *= (marking >= 0) & (marking <= mask)
@@ -299,7 +299,7 @@ def list_successors(rules: Rules, packing: Packing, scratch: Scratch, store: Sto
     if counts[FOUND] + row + most > len(keys) or first_arc + most > len(store.targets):
         return NEEDS_ROOM
     for place in range(len(fields)):
-        scratch.tokens[place] = (keys[marking, np.uint64(fields[place, 0])] >> fields[place, 1]) & fields[place, 2]
+        scratch.tokens[place] = (keys[marking, fields[place, 0]] >> fields[place, 1]) & fields[place, 2]
     enabled, is_vanishing = _choose_among(rules, scratch, _pass_packed_tests(packing, scratch, keys, marking))
     if enabled < 0:
         counts[CULPRIT] = ~enabled
@@ -337,7 +337,7 @@ def hash_new_markings(store: Store) -> None:
     counts[HASHED] = counts[FOUND]
 
 
-@lean_loop
+@unsigned_loop
 def expand(rules: Rules, packing: Packing, scratch: Scratch, store: Store, until: int) -> int:
     """Expand markings, breadth first, up to the number `until` or until none is left."""
     counts, status = store.counts, PAUSED
@@ -351,7 +351,7 @@ def expand(rules: Rules, packing: Packing, scratch: Scratch, store: Store, until
     return status
 
 
-@lean_loop
+@unsigned_loop
 def repeat(rules: Rules, scratch: Scratch, sequence: Array, rounds: int) -> int:
     """Fire a sequence over and over from `scratch.tokens`, up to `rounds` times. Returns how often it could."""
     for done in range(rounds):

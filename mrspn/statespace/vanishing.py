@@ -13,7 +13,7 @@ from scipy import sparse
 from mrspn.errors import InputError
 from mrspn.model.definition import Definition
 from mrspn.numerics.arrays import Array, entries_of_rows, row_of_each_entry, starts_of
-from mrspn.numerics.compiled import for_steps, helper, lean_loop
+from mrspn.numerics.compiled import for_steps, helper, unsigned_loop
 from mrspn.numerics.elimination import Elimination
 from mrspn.numerics.graphs import closed_classes
 from mrspn.numerics.matrices import submatrix
@@ -66,7 +66,7 @@ def _mix(steps: _Steps, node: int, outcomes: _Outcomes, row_of: Array, used: int
     return used
 
 
-@lean_loop
+@unsigned_loop
 def _substitute(steps: _Steps, outcomes: _Outcomes, row_of: Array, stack: Array, order: Array) -> int:
     """Find the outcomes of all vanishing nodes, and list those in `order`, successors first. Returns a status."""
     used, finished = 0, 0
@@ -94,14 +94,14 @@ def _substitute(steps: _Steps, outcomes: _Outcomes, row_of: Array, stack: Array,
     return _DONE
 
 
-@lean_loop
+@unsigned_loop
 def _add_later_gains(steps: _Steps, order: Array, gains: Array) -> None:
     for node in order:
         for arc in range(steps.starts[node], steps.starts[node + 1]):
             gains[node] += steps.chances[arc] * gains[steps.targets[arc]]
 
 
-@lean_loop
+@unsigned_loop
 def _continue(
     steps: _Steps, outcomes: _Outcomes, sources: Array, starts: Array, arcs: Array, ends: Array, chances: Array
 ) -> None:

@@ -160,6 +160,19 @@ def test_arguments_arrive_as_they_are(linker, monkeypatch):
         assert [call.result() for call in calls] == pytest.approx([expected] * 3, rel=1e-14)
 
 
+def _transpose(table, result, rows):
+    for row in rows:
+        for column in range(table.shape[1]):
+            result[column, row] = table[row][column] + table[row, column:][0]
+
+
+def test_unsigned_indices_reach_the_same_entries(monkeypatch):
+    monkeypatch.delattr(translation, "dispatcher")
+    table, result = np.arange(12.0).reshape(3, 4)[::-1], np.zeros((4, 3))
+    compiled.unsigned_loop(_transpose)(table, result, np.arange(3, dtype=np.int32), compiled=True)
+    assert np.array_equal(result, 2 * table.T)
+
+
 def test_nothing_is_compiled_for_a_call_that_cannot_wait(tmp_path, monkeypatch):
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
     loop = compiled.lean_loop(lambda number: number + 1)

@@ -14,7 +14,7 @@ net can take, but rare paths become common. It takes no time, and ends early whe
 
 import numpy as np
 
-from mrspn.numerics.compiled import helper, lean_loop
+from mrspn.numerics.compiled import helper, unsigned_loop
 from mrspn.solvers.engines.simulation import clocks, dead_transitions, event_queue, firing, hazards, recording
 from mrspn.solvers.engines.simulation.dependencies import move, touch
 from mrspn.solvers.engines.simulation.machine import (
@@ -36,7 +36,7 @@ WARM_UP, FIRST, SECOND, RECOVERY, PERTURBED, NEW_WARM_UP, RESTARTED = range(7)
 ONSET_CEILING = 1e150
 
 
-@lean_loop
+@unsigned_loop
 def play(m: Machine, until: int) -> int:
     """Play until the wanted runs are finished or the work has reached `until`. Returns a status of `machine`."""
     run = m.runs[0]

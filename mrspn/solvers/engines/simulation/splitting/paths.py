@@ -12,7 +12,7 @@ earns 1 on meeting it. Any other earns its impulses, and its rate less the usual
 
 import numpy as np
 
-from mrspn.numerics.compiled import helper, lean_loop
+from mrspn.numerics.compiled import helper, unsigned_loop
 from mrspn.solvers.engines.simulation import clocks, dead_transitions, event_queue, firing, loop, recording
 from mrspn.solvers.engines.simulation.machine import (
     BAD_VALUE,
@@ -36,7 +36,7 @@ _ENDED = -1
 _MOST_WAITING = 64  # frames, before the main path lets them go first
 
 
-@lean_loop
+@unsigned_loop
 def play(m: Machine, s: State, until: int) -> int:
     """As `loop.play`. The `cap` of a run is on the work of all its paths."""
     run = m.runs[0]
