@@ -2,16 +2,20 @@
 
 import math
 import re
+import sys
 from collections.abc import Mapping
 from functools import cache, lru_cache
+from io import BytesIO
 from typing import Any
 
+import lark
 from lark import Lark, Token, Transformer, UnexpectedCharacters, UnexpectedInput, v_args
 
 from mrspn.errors import InputError, suggestion
 from mrspn.model.operations import FUNCTIONS, UNARY
 from mrspn.model.text import comma_advice
 from mrspn.model.units import LISTED_UNITS, TIME, unit_power
+from mrspn.numerics.cache_files import CacheFile
 
 Step = tuple[str, Any]  # ("number", 2.0), ("quantity", (8.0, "h")), ("name", "up"), ("place", 3), or ("+", None)
 Program = tuple[Step, ...]
@@ -123,7 +127,14 @@ class _Postfix(Transformer):
 
 @cache
 def _parser() -> Lark:
-    return Lark(_GRAMMAR, parser="lalr", lexer="basic", transformer=_Postfix())
+    """Its tables take a tenth of a small solve to build, so they are kept on disk."""
+    stored = CacheFile(__file__, f"{lark.__version__}.tables", (sys.version + _GRAMMAR).encode())
+    if content := stored.read():
+        return Lark.load(BytesIO(content))
+    parser = Lark(_GRAMMAR, parser="lalr", lexer="basic", transformer=_Postfix())
+    parser.save(buffer := BytesIO())
+    stored.write(buffer.getvalue())
+    return parser
 
 
 def quoted(name: str) -> str:

@@ -7,5 +7,5 @@ functions of time           panels, integrals, sampled_tables, matrix_integrals,
 transforms                  inversion, two_sided, taylor, saddlepoint
 search                      roots, quantiles, minimization, differences
 compiled loops              compiled, translation, inlining, simd_lowering, unsigned_indices, code_cache, linking
-running                     threads, workers, cluster, progress
+running                     cache_files, threads, workers, cluster, progress
 """

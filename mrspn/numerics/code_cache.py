@@ -2,8 +2,8 @@
 
 Numba's own cache looks at the loop's file alone, so it would run old code after an upgrade that changed only a helper
 or a constant, and it trusts its files, so a damaged one ends the process. Here each loop has one file for each set of
-argument types and each processor. The file opens with a checksum of the loop's fingerprint and of the machine code; on
-any mismatch the loop is compiled again and the file replaced.
+argument types and each processor. If its fingerprint or its code has changed (see `cache_files`), the loop is compiled
+again and the file replaced.
 """
 
 import hashlib
@@ -19,7 +19,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-_CHECKSUM_SIZE = hashlib.sha256().digest_size
+from mrspn.numerics.cache_files import CacheFile, short_digest
+
 _BUILDERS = ("compiled.py", "translation.py", "inlining.py", "simd_lowering.py", "unsigned_indices.py", "code_cache.py")
 _HARMLESS_SETTINGS = ("NUMBA_CACHE_DIR", "NUMBA_NUM_THREADS")
 
@@ -34,54 +35,22 @@ class CodeCache:
     """The file of one loop for one set of argument types, the `kinds`."""
 
     def __init__(self, function: Callable[..., Any], options: dict[str, Any], kinds: Any) -> None:
-        source = Path(function.__code__.co_filename).absolute()
         variant = repr((_constant(kinds), _processor(), sys.implementation.cache_tag))
-        name = f"{source.stem}.{function.__name__}.{_short_digest(variant)}.code"
-        self._paths = [folder / name for folder in _folders(source.parent)]
-        try:
-            self._fingerprint = fingerprint(function, options) + variant.encode()
-        except OSError:  # the package is not made of plain files
-            self._paths = []
+        name, self._file = f"{function.__name__}.{short_digest(variant)}.code", None
+        with suppress(OSError):  # the package is not made of plain files
+            self._file = CacheFile(
+                function.__code__.co_filename, name, fingerprint(function, options) + variant.encode()
+            )
 
     def read(self) -> Code | None:
-        for path in self._paths:
-            with suppress(OSError):
-                content = path.read_bytes()
-                checksum, rest = content[:_CHECKSUM_SIZE], content[_CHECKSUM_SIZE:]
-                if checksum == self._checksum(rest):
-                    entry, result, object_file = rest.split(b"\n", 2)
-                    return Code(entry.decode(), result.decode(), object_file)
-        return None
+        if not (content := self._file and self._file.read()):
+            return None
+        entry, result, object_file = content.split(b"\n", 2)
+        return Code(entry.decode(), result.decode(), object_file)
 
     def write(self, code: Code) -> None:
-        """To the first folder that takes it. If none does, that costs only the next compilation."""
-        content = f"{code.entry}\n{code.result}\n".encode() + code.object_file
-        for path in self._paths:
-            partial = path.with_suffix(f".{os.urandom(4).hex()}")
-            with suppress(OSError):
-                try:
-                    path.parent.mkdir(parents=True, exist_ok=True)
-                    partial.write_bytes(self._checksum(content) + content)
-                    os.replace(partial, path)
-                    return
-                finally:
-                    partial.unlink(missing_ok=True)
-
-    def _checksum(self, content: bytes) -> bytes:
-        return hashlib.sha256(self._fingerprint + content).digest()
-
-
-def _folders(sources: Path) -> list[Path]:
-    """Where the code of the modules in the folder `sources` may be kept, the best place first."""
-    apart = f"{sources.name}_{_short_digest(str(sources))}"  # installations may share a cache
-    if chosen := os.environ.get("NUMBA_CACHE_DIR"):
-        return [Path(chosen, apart)]
-    home = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))
-    return [sources / "__pycache__", *([home / "mrspn" / apart] if home.is_absolute() else [])]
-
-
-def _short_digest(text: str) -> str:
-    return hashlib.sha256(os.fsencode(text)).hexdigest()[:16]
+        if self._file:
+            self._file.write(f"{code.entry}\n{code.result}\n".encode() + code.object_file)
 
 
 @cache

@@ -72,6 +72,8 @@ class Loop:
     def _load(self, arguments: tuple[Any, ...], kinds: Hashable, may_wait: bool | None) -> Variant | None:
         from mrspn.numerics import code_cache, linking
 
+        if not (may_wait or linking.IS_SUPPORTED):
+            return None
         cache = code_cache.CodeCache(self._function, self._options, kinds)
         code = cache.read()
         address = code and linking.link(code.object_file, code.entry)

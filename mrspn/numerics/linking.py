@@ -7,10 +7,12 @@ of the file is that of the System V ABI (ELF). Anything beyond that simple case 
 
 import ctypes
 import mmap
+import os
 import struct
 import sys
 from typing import NamedTuple
 
+IS_SUPPORTED = sys.platform == "linux" and os.uname().machine == "x86_64"
 _RELOCATABLE_ELF = b"\x7fELF\x02\x01", struct.pack("<HH", 1, 62)  # of 64 bits, little-endian, for x86-64
 _CONTENT, _SYMBOLS, _RELOCATIONS = 1, 2, 4  # types of sections
 _WRITABLE, _IN_MEMORY = 1, 2  # their flags
@@ -34,7 +36,7 @@ class _Section(NamedTuple):
 
 def link(file: bytes, entry: str) -> int | None:
     """The address of the function `entry`, or None if this file or this system needs a real linker."""
-    if sys.platform != "linux" or (file[:6], file[16:20]) != _RELOCATABLE_ELF:
+    if not IS_SUPPORTED or (file[:6], file[16:20]) != _RELOCATABLE_ELF:
         return None
     first, count = struct.unpack_from("<Q12xH", file, 40)
     sections = list(map(_Section._make, struct.iter_unpack("<IIQQQQIIQQ", file[first : first + 64 * count])))

@@ -16,7 +16,7 @@ def sort_levels(arcs: Sparse, keys: Array, vanishing: Array, least_width: int = 
     levels = _wide_levels(arcs, least_width)
     if not levels:
         return
-    orders = [_ascending(keys[level]) for level in levels]
+    orders = [_order_of(keys[level], vanishing[level]) for level in levels]
     number = np.empty(len(keys), dtype=arcs.indices.dtype)
     for level, order in zip(levels, orders, strict=True):
         number[level][order] = np.arange(level.start, level.stop)
@@ -29,11 +29,19 @@ def sort_levels(arcs: Sparse, keys: Array, vanishing: Array, least_width: int = 
         arcs.data[span], arcs.indices[span], starts[:] = rows.data, rows.indices, rows.indptr + span.start
 
 
+def _order_of(keys: Array, vanishing: Array) -> Array:
+    """The tangible markings, sorted, and then the vanishing ones, which no product will see."""
+    if not vanishing.any():
+        return _ascending(keys)
+    tangible = np.flatnonzero(~vanishing)
+    return np.append(tangible[_ascending(keys.take(tangible, axis=0))], np.flatnonzero(vanishing))
+
+
 def _ascending(keys: Array) -> Array:
     """The order of distinct keys, whose last word counts most. Only later words need the slow, stable sort."""
     order = np.argsort(keys[:, 0])
     for word in keys.T[1:]:
-        order = order[np.argsort(word.take(order).astype(np.min_scalar_type(word.max())), kind="stable")]
+        order = order[np.argsort(word.take(order).astype(np.min_scalar_type(word.max(initial=0))), kind="stable")]
     return order
 
 

@@ -1,14 +1,18 @@
 """The rate or probability of every arc of a reachability graph."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from mrspn.distributions.base import Distribution
 from mrspn.errors import InputError
 from mrspn.model.definition import Definition
-from mrspn.numerics.arrays import Array, chunks, row_of_each_entry
+from mrspn.numerics.arrays import Array, chunks, row_of_each_entry, starts_of
+from mrspn.numerics.compiled import for_steps, unsigned_loop
 from mrspn.statespace.markings import PackedMarkings
 from mrspn.statespace.reachability import ReachabilityGraph
 
+_PASSES_PER_SORT = 20
 _SHORTEST = 1e-30  # the mean that a delay of 0 is given
 
 
@@ -26,19 +30,42 @@ def arc_values(net: Definition, graph: ReachabilityGraph) -> Array:
     values = np.empty(len(graph.fired))
     for part in chunks(len(values), 1, 100_000):  # NumPy widens the indices first
         constants.take(graph.fired[part], out=values[part], mode="clip")
-    if not varying and not graph.vanishing.any():
-        return values
-    sources = row_of_each_entry(graph.starts)
-    for index in varying:
-        transition, arcs = net.transitions[index], np.flatnonzero(graph.fired == index)
-        before = graph.markings.take(sources.take(arcs))
-        values[arcs] = transition.rates(before) if transition.rate else transition.weight.checked(before, least=0)
-    if graph.vanishing.any():
-        totals = np.where(graph.vanishing, np.bincount(sources, values, len(graph.vanishing)), 1.0)
-        if not totals.all():
-            raise all_weights_zero(net, graph.markings.take(np.flatnonzero(totals == 0)[:1]))
-        values /= totals.take(sources)
+    if varying:
+        sources = row_of_each_entry(graph.starts)
+        for index, arcs in _arcs_of(graph, varying):
+            transition, before = net.transitions[index], graph.markings.take(sources.take(arcs))
+            values[arcs] = transition.rates(before) if transition.rate else transition.weight.checked(before, least=0)
+    vanishing = np.flatnonzero(graph.vanishing)
+    if (stuck := _normalise(vanishing, graph.starts, values, compiled=for_steps(3 * len(vanishing)))) >= 0:
+        raise all_weights_zero(net, graph.markings.take(np.array([stuck])))
     return values
+
+
+def _arcs_of(graph: ReachabilityGraph, transitions: list[int]) -> Iterator[tuple[int, Array]]:
+    """Each transition with its arcs, by a pass for each of them, or else by one radix sort."""
+    if len(transitions) <= _PASSES_PER_SORT:
+        yield from ((index, np.flatnonzero(graph.fired == index)) for index in transitions)
+    else:
+        order = np.argsort(graph.fired, kind="stable")
+        starts = starts_of(np.bincount(graph.fired, minlength=max(transitions) + 1))
+        yield from ((index, order[starts[index] : starts[index + 1]]) for index in transitions)
+
+
+@unsigned_loop
+def _normalise(markings: Array, starts: Array, weights: Array) -> int:
+    """Turn the weights of these markings' arcs into probabilities. Returns a marking whose weights are all 0, or -1."""
+    for marking in markings:
+        arcs, largest, total = range(starts[marking], starts[marking + 1]), 0.0, 0.0
+        for arc in arcs:
+            largest = max(largest, weights[arc])
+        if largest == 0:
+            return marking
+        scale = 2.0**-64 if largest > 1e280 else 1.0  # so that the sum cannot overflow
+        for arc in arcs:
+            total += scale * weights[arc]
+        for arc in arcs:
+            weights[arc] = scale * weights[arc] / total
+    return -1
 
 
 def mean_rates(net: Definition, markings: PackedMarkings, starts: Array, fired: Array, values: Array) -> Array:

@@ -2,7 +2,6 @@
 
 import importlib
 import math
-import platform
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -13,8 +12,6 @@ import numpy as np
 import pytest
 
 from mrspn.numerics import code_cache, compiled, inlining, linking, simd, translation
-
-LINKS_ITSELF = (sys.platform, platform.machine()) == ("linux", "x86_64")
 
 SOURCES = {
     "__init__": "",
@@ -127,7 +124,7 @@ def test_each_processor_has_its_own_code(toy, monkeypatch):
     assert toy.run() == (30, True)
 
 
-@pytest.mark.skipif(not LINKS_ITSELF, reason="LLVM links on this platform")
+@pytest.mark.skipif(not linking.IS_SUPPORTED, reason="LLVM links on this platform")
 def test_cached_code_runs_without_numba(toy):
     script = (
         "import sys; from toy import constants, loops; "

@@ -242,7 +242,8 @@ def assert_sorted_by_level(graph):
     levels = csgraph.dijkstra(arcs, indices=0, unweighted=True)
     assert (np.diff(levels) >= 0).all()
     if size >= 2 * (levels[-1] + 1):
-        assert (np.lexsort((*graph.markings.table().T, levels)) == np.arange(size)).all()
+        tangible = ~graph.vanishing
+        assert (np.diff(np.lexsort((*graph.markings.table()[tangible].T, levels[tangible]))) == 1).all()
     return arcs
 
 
@@ -281,3 +282,14 @@ def test_immediate_choices_without_loops_are_mixed_exactly(coins):
     assert_matches(result["all"], steady=0.75**coins)
     assert_matches(result["square"], steady=coins * 3 / 16 + (coins * 0.75) ** 2, noise=1e-12)
     assert_matches(result["tails"], steady=coins / 2, noise=1e-12)
+
+
+@pytest.mark.parametrize("weight", [1e-300, 1.0, 1e308])
+def test_only_the_ratio_of_weights_matters(weight):
+    choice = {"in": "a", "immediate": True}
+    net = mrspn.Net(
+        places={"a": 1, "b": 0},
+        transitions={"win": {**choice, "out": "b", "weight": 1.5 * weight}, "lose": {**choice, "weight": weight}},
+        measures={"won": "b"},
+    )
+    assert_matches(mrspn.solve(net)["won"], steady=0.6)
