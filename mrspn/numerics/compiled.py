@@ -22,6 +22,7 @@ _LAYOUT_FLAGS = 0x503  # NumPy's: contiguous by rows or by columns, aligned, wri
 _WORTH_LOADING, _WORTH_COMPILING = 1000, 100_000  # steps; the interpreter needs about two microseconds for one
 
 _unregistered: list[Callable[..., Any]] = []
+_middling_steps = 0
 _loading = threading.RLock()
 
 
@@ -92,8 +93,15 @@ class Loop:
 
 
 def for_steps(count: int) -> bool | None:
-    """The argument `compiled` for a loop of about so many simple steps, if both of its forms give the same bits."""
-    return True if count > _WORTH_COMPILING else None if count > _WORTH_LOADING else False
+    """The argument `compiled` for a loop of about so many simple steps, if both of its forms give the same bits.
+
+    A study that makes many calls of middle size compiles too, once they have taken about as long as that does.
+    """
+    global _middling_steps
+    if count <= _WORTH_LOADING:
+        return False
+    _middling_steps += count * (count <= _WORTH_COMPILING)
+    return True if count > _WORTH_COMPILING or _middling_steps > 10 * _WORTH_COMPILING else None
 
 
 def lean_loop(function: Callable[..., Any]) -> Loop:

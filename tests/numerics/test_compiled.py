@@ -176,6 +176,12 @@ def test_nothing_is_compiled_for_a_call_that_cannot_wait(tmp_path, monkeypatch):
     assert loop(1, compiled=None) == 2 and not loop.is_loaded
 
 
+def test_many_calls_of_middle_size_are_compiled_in_the_end(monkeypatch):
+    monkeypatch.setattr(compiled, "_middling_steps", 0)
+    choices = [compiled.for_steps(count) for count in (10**7, *[20_000] * 1000, 10)]
+    assert (choices[:2], choices[-2:]) == ([True, None], [True, False])
+
+
 def _refusing(number):
     if number < 0:
         raise ValueError
