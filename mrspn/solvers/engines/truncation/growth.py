@@ -27,7 +27,8 @@ _DEEPEST = 1e-100  # the leak at which a survey ends
 _SHORT = 0.25  # the growth in the last round of a survey, which a limit on the markings also leaves room for
 _PROGRESS = 1.2  # a leak falls with this power of the markings at least; with 1 if a queue does not drift at all
 _QUICKENING = 1.5  # each round is expected to gain so many times the digits of the one before,
-_DIFFUSE = 1e-2  # and none while the frontier has a larger share of the visits than this
+_DIFFUSE = 1e-2  # and none while the frontier has a larger share of the visits than this,
+_SURE = 0.5  # and is reached with a larger probability than this
 _THIN = 0.02  # the share of the frontier in a long, thin graph, where a round is cheap and may suddenly gain much
 
 
@@ -140,8 +141,9 @@ class Growth:
             return False
         if not self.is_optional and size - self.expanded < _THIN * size:
             return size > 2 * self._allowance.patience and self.has_stalled(focus)
-        if rounds[-1].spill > _DIFFUSE or len(rounds) == 1:
-            return rounds[-1].spill > _DIFFUSE
+        is_diffuse = rounds[-1].spill > _DIFFUSE and (rounds[-1].leak > _SURE or not self.is_optional)
+        if is_diffuse or len(rounds) == 1:
+            return is_diffuse
         gain = max(0, *-np.diff(np.log10([max(each.spill, 1e-300) for each in rounds])))
         to_come = _QUICKENING ** np.arange(1, math.log2(max(1, self._allowance.most(size) / size)) + 1)
         return bool(rounds[-1].neglected * 0.1 ** (gain * to_come.sum()) > target)
@@ -155,7 +157,8 @@ class Growth:
             if not len(frontier) or room <= 0:
                 break
             likely, share = frontier[flow[frontier] >= _SPREAD * flow[frontier].max()], -(-room // steps_left)
-            chosen, known = np.sort(likely[np.argsort(-flow[likely], kind="stable")[:share]]), len(search.sources)
+            chosen = np.sort(likely[np.argpartition(-flow[likely], share)[:share]]) if share < len(likely) else likely
+            known = len(search.sources)
             is_thin = 8 * len(frontier if is_on_a_trail else chosen) < share or steps_left == 1
             search.expand(chosen, room - len(chosen) if is_thin else 0)
             sources, targets, rates = search.sources[known:], search.targets[known:], search.rates[known:]

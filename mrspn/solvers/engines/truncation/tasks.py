@@ -35,7 +35,8 @@ _DEADLINES = 4  # within the horizon; with just one, late times would draw the s
 _SURVEY = 2  # times the kept markings,
 _LEAST_SURVEY = 32_000, 16_000  # or at least so many, without clocks and with them
 _MARGIN = 10  # on a time away that rests on mean rates, or on a survey
-_WORTH_KNOWING = 2_000_000  # markings
+_WORTH_KNOWING = 2_000_000  # markings,
+_SURVEYING = 50  # or so many times those that have been found, which take as long as a survey would
 _USUAL_STAYS = 10_000  # the time away that the coarse truncation reckons with
 
 
@@ -192,16 +193,17 @@ class Tasks:
             assert result.space is not None
             most = [earnings(m, result.space.graph, self._search.markings, self._growth.is_complete) for m in measures]
             assumed = [measure.name for measure, e in zip(measures, most, strict=True) if e.is_assumed]
-            if not (assumed and self._knows_all()):
+            if not (assumed and self._knows_all):
                 result.assumed += assumed
                 return most
         return [self._whole_earnings[measure.name] for measure in measures]
 
+    @cached_property
     def _knows_all(self) -> bool:
         """Whether all markings are known. The short cut finds them now, if that is worth its time or was asked for."""
         limit = self._space.max_markings
         if self._growth.is_optional:
-            self._space.excess(_WORTH_KNOWING if limit == MAX_MARKINGS else limit)
+            self._space.excess(max(_WORTH_KNOWING, _SURVEYING * self._search.size) if limit == MAX_MARKINGS else limit)
         return self._space.is_explored
 
     @cached_property
@@ -219,7 +221,7 @@ class Tasks:
     def _proven_return(self, weights: Weights) -> float:
         """From any marking of the whole net to the truncation's start or to a stop; inf if that is not known."""
         space = self._space
-        if not self._knows_all() or self._search.vanishing[weights.start] or not returns.clocks_run_out(space):
+        if not self._knows_all or self._search.vanishing[weights.start] or not returns.clocks_run_out(space):
             return np.inf
         if weights.start not in self._proven:
             start, markings = self._search.tokens_of(weights.start), space.graph.markings
