@@ -116,12 +116,13 @@ def explore(
     rules, symmetry = rules_of(net, stop), symmetry or Symmetry()
     sorting = sorting_of(net, symmetry, clocks != "ignored", clocks == "pinned") if symmetry else None
     key = net.places, tuple(net.initial), rules.fingerprint(), symmetry, sorting and sorting.fingerprint()
-    graph = _kept.take(key)
+    if graph := _kept.take(key):
+        _kept.put(key, graph)  # also if it is too large for this limit
     if graph is None or len(graph.markings) > max_markings:
         graph = search_graph(net, rules, max_markings, _BYTES_PER_MARKING * max(max_markings, MAX_MARKINGS), sorting)
         if sorting:
             graph = with_renamings(replace(graph, symmetry=symmetry), rules, sorting)
-    _kept.put(key, graph)
+        _kept.put(key, graph)
     return graph
 
 

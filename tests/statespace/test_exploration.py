@@ -157,6 +157,13 @@ def test_the_latest_graphs_are_kept_as_far_as_they_fit(max_graphs, room_for, exp
     assert [size for size, graph in graphs.items() if cache.take(size) is graph] == expected
 
 
+def test_a_search_with_a_lower_limit_leaves_the_kept_graph():
+    graph = explore(net := definition_of(mrspn.example("md1k").with_parameters(K=17)))
+    with pytest.raises(mrspn.UnsupportedError, match="more than 5 markings"):
+        explore(net, 5)
+    assert explore(net) is graph
+
+
 @pytest.mark.parametrize("twin", [{}, {"twin": {"in": "a", "out": "b", "rate": 5}}])
 def test_scipy_cannot_rearrange_a_shared_graph(twin):
     moves = [("a", "c"), ("a", "b"), ("b", "c"), ("c", "b"), ("b", "a")]
