@@ -52,7 +52,8 @@ class Tables(NamedTuple):
     origins: Array  # block, column of the target: that column in the source, or NONE if the clock starts
     is_ranked: Array  # by clock
     is_drawn: Array
-    rivals: Array  # by clock: its length if its rank matters only among clocks that are due in its slot, else NONE
+    lengths: Array  # by clock: its least delay in slots
+    period: int  # two ranks matter to each other only if the times left to their clocks are equal modulo this
     offsets: Array  # by clock: where its positions begin in the next two
     hazards: Array  # the probability of firing in the piece at a position
     survivals: Array  # 1 minus that
@@ -160,9 +161,9 @@ def _number_in_order(tables: Tables, store: Store, node: int) -> None:
             if NONE < draws[other] < draws[column]:
                 after[column + 1] += 1
             if NONE < ranks[other] < ranks[column]:
-                length, rival = tables.rivals[tables.clocks[node, column]], tables.rivals[tables.clocks[node, other]]
+                longer = tables.lengths[tables.clocks[node, column]] - tables.lengths[tables.clocks[node, other]]
                 older = (after[column + 1] >> POSITION + 2) - (after[other + 1] >> POSITION + 2)
-                if length == NONE or length - rival == older:
+                if (longer - older) % tables.period == 0:
                     after[column + 1] += 1 << RANK
 
 

@@ -11,7 +11,7 @@ from mrspn.numerics import panels
 from mrspn.numerics.arrays import Array, starts_of
 from mrspn.numerics.matrix_integrals import exponential_changes
 from mrspn.solvers.engines.lattice.layout import Layout, is_flat
-from mrspn.solvers.engines.lattice.search import NONE, Tables
+from mrspn.solvers.engines.lattice.search import MAX_AGE, NONE, Tables
 
 _SELDOM = 1e-3
 
@@ -21,11 +21,12 @@ def masses(law: Distribution, step: Fraction, slots: int) -> Array:
 
     A continuous delay is shared between the multiples of the step on either side, so that its mean is kept.
     """
-    pieces = np.zeros((slots + 1, 3))
+    pieces = np.zeros((slots + 2, 3))  # an even split of the last age needs the slot after it
     points, atoms = law.atoms
     ages = np.rint(points / float(step))
     np.add.at(pieces[:, 1], ages[ages <= slots].astype(int), atoms[ages <= slots])
-    grid = np.arange(slots + 1) * float(step.numerator) / float(step.denominator)
+    grid = np.arange(slots + 2) * float(step.numerator) / float(step.denominator)
+    rest = law.sf(grid[slots:-1] * (1 + 1e-13))[0]
     if law.has_density and slots:
         # An edge that rounding has moved off the grid must not make an impossible delay possible.
         mesh = law.mesh[law.mesh < grid[-1]]
@@ -34,14 +35,15 @@ def masses(law: Distribution, step: Fraction, slots: int) -> Array:
         x, weights = panels.nodes(edges[:-1], edges[1:])
         slot = np.searchsorted(grid, edges[:-1], side="right") - 1
         parts, later = weights * law.density_on(edges), (x - grid[slot, None]) / grid[1]
-        pieces[:-1, 2] = np.bincount(slot, (parts * (1 - later)).sum(axis=1), slots)
-        pieces[1:, 0] = np.bincount(slot, (parts * later).sum(axis=1), slots)
+        pieces[:-1, 2] = np.bincount(slot, (parts * (1 - later)).sum(axis=1), slots + 1)
+        pieces[1:, 0] = np.bincount(slot, (parts * later).sum(axis=1), slots + 1)
         if is_flat(law):  # then any symmetric split will do, and an even one is right on coarse lattices too
+            early = pieces[slots, 0]
             pieces[1:, ::2] = pieces[1:, ::2].mean(axis=1, keepdims=True)
             pieces[1, ::2] += np.array([1, -1]) * min(pieces[0, 2] / 2, pieces[1, 2])
-    if law.support[1] > grid[-1] * (1 + 1e-12):
-        pieces[-1, 2] += max(law.sf(grid[-1:] * (1 + 1e-13))[0], 1e-300)
-    return pieces
+            rest += early - pieces[slots, 0]
+    pieces[slots, 2] = max(rest, 1e-300) * (law.support[1] > grid[slots] * (1 + 1e-12))
+    return pieces[:-1]
 
 
 def _hazards(pieces: Array) -> Array:
@@ -125,14 +127,15 @@ def tables_of(layout: Layout, n: int) -> Tables:
             hazards[clock] = _hazards(masses(law, layout.cell / n, length * n))
     is_timer = np.isin(np.arange(len(timing.laws)), list(timing.calendar.timers))
     has_atoms = np.array([len(law.atoms[0]) > 0 for law in timing.laws], dtype=bool) & (has_axis | is_timer)
-    lengths = [round(law.support[0] / layout.cell * n) for law in timing.laws]
+    lengths = [n * round(law.support[0] / layout.cell) for law in timing.laws]
     most_outcomes = int(counts.reshape(graph.size, -1).sum(axis=1).max())
     return Tables(
         clocks, running, may_fire, priorities, weights, earns, twins, marks,
         starts_of(counts).astype(np.int64), targets[order], values[order].astype(float), blocks[order], origins,
         is_ranked=has_atoms[original] & timing.is_ranked,
         is_drawn=is_drawn[original],
-        rivals=np.array([NONE] * len(lengths) if _ranks_last(layout, has_atoms) else lengths, dtype=np.int64)[original],
+        lengths=np.array(lengths, dtype=np.int64)[original],
+        period=_period_of_ties(layout, n, has_atoms),
         offsets=starts_of(np.array([table.shape[1] for table in hazards], dtype=int)).astype(np.int64),
         hazards=np.concatenate([[], *(table[0] for table in hazards)]),
         survivals=np.concatenate([[], *(table[1] for table in hazards)]),
@@ -142,12 +145,15 @@ def tables_of(layout: Layout, n: int) -> Tables:
     )  # fmt: skip
 
 
-def _ranks_last(layout: Layout, has_atoms: Array) -> bool:
-    """Whether clocks can come to tie that are not known to be due in one slot: a fixed delay starts another, say."""
+def _period_of_ties(layout: Layout, n: int, has_atoms: Array) -> int:
+    """In slots. Fixed delays are whole cells, so clocks that are due in different places of a cell never come to tie.
+
+    If none starts another or has a choice of values, they must be due in the very same slot. A timer may be due in any.
+    """
     timing, graph = layout.timing, layout.timing.graph
-    if timing.calendar.timers or any(
-        has_atoms[c] and law.support[0] < law.support[1] for c, law in enumerate(timing.laws)
-    ):
-        return True
+    if timing.calendar.timers:
+        return 1
     fixed = (block for block in graph.blocks if block.fired is not None and has_atoms[block.fired])
-    return any(has_atoms[c] for block in fixed for c in graph.groups[block.target].clocks if c not in block.kept)
+    started = (c for block in fixed for c in graph.groups[block.target].clocks if c not in block.kept)
+    has_choice = any(has_atoms[c] and law.support[0] < law.support[1] for c, law in enumerate(timing.laws))
+    return n if has_choice or any(has_atoms[c] for c in started) else 4 * MAX_AGE
