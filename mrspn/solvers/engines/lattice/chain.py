@@ -3,6 +3,8 @@
 import math
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 from scipy import sparse
@@ -12,7 +14,8 @@ from mrspn.numerics.arrays import Array, Sparse
 from mrspn.numerics.progress import report
 from mrspn.solvers.engines.lattice import search
 from mrspn.solvers.engines.lattice.layout import Layout
-from mrspn.solvers.engines.lattice.search import DATE, EXPANDED, FOUND, HASHED, NONE, POSITION, Store, Tables
+from mrspn.solvers.engines.lattice.modes import Modes, modes_of
+from mrspn.solvers.engines.lattice.search import DATE, DEALING, EXPANDED, FOUND, HASHED, NONE, POSITION, Store, Tables
 from mrspn.solvers.engines.lattice.tables import tables_of
 from mrspn.statespace.clock_graph import ClockGraph
 
@@ -31,15 +34,20 @@ class Phase:
     moves: Sparse  # from the states before it to those after it
     impulses: Sparse  # state by measure
     ages: Array  # of the oldest running clock of each state, in slots
+    kinds: Array  # of the states, for `Modes`
 
 
 @dataclass(frozen=True, eq=False)
 class Chain:
-    """The states are those between two slots, at the times h/2, 3h/2, ... A slot is the product of its phases."""
+    """The states are those between two slots, at the times h/2, 3h/2, ... A slot is the product of its phases.
+
+    The matrices have a row for each state. Probabilities have an entry for each mode of its tensor.
+    """
 
     step: Fraction
     slots: dict[frozenset[int], list[Phase]]  # by the timers that are due in it
     rewards: Sparse  # state by measure, per unit time
+    modes: Modes
     initial: Array  # at h/2
     earned: Array  # the impulses by then
     nodes_at_zero: Array  # the probabilities once the delays of 0 have ended,
@@ -53,9 +61,18 @@ class Chain:
         return len(self.initial)
 
     @property
+    def kinds(self) -> Array:
+        return self.slots[frozenset()][0].kinds
+
+    @cached_property
     def entries(self) -> int:
-        """Of the matrices of a slot without a date."""
-        return sum(phase.moves.nnz for phase in self.slots[frozenset()])
+        """Of the matrices of a slot without a date, or as many as would take as long as their tensors do."""
+        return sum(self.modes.work(*matrix) for matrix in with_kinds(self.slots[frozenset()]))
+
+
+def with_kinds(phases: list[Phase]) -> list[tuple[Sparse, Array, Array]]:
+    """The moves of the phases of a slot, each with the kinds of its sources and of its targets."""
+    return [(phase.moves, phase.kinds, later.kinds) for phase, later in pairwise([*phases, phases[0]])]
 
 
 def chain_of(layout: Layout, n: int, most: float, expected: float = 0) -> Chain:
@@ -63,13 +80,13 @@ def chain_of(layout: Layout, n: int, most: float, expected: float = 0) -> Chain:
     graph, step = layout.timing.graph, layout.cell / n
     if layout.longest_axis * n >= min(search.MAX_AGE, most):
         raise TooManyStates(layout.describe_size())
-    tables = tables_of(layout, n)
-    arcs = _Arcs(graph, tables, _search(layout, tables, most, expected))
+    arcs = _Arcs(layout, n, most, expected)
 
     early, fired, late = (arcs.phase(phase) for phase in (search.EARLY, search.MIDDLE, search.LATE))
     before, after = (_exponential(arcs.between(stage, stage, search.RATE) * float(step / 2)) for stage in (2, 4))
     opening = arcs.split(early, 0)
     closing = [arcs.split(late, 4)] if after is None else [arcs.split(after, 4, False), arcs.split(late, 4)]
+    closing += [arcs.split(arcs.between(DEALING, 0), DEALING, False)] * bool(arcs.modes)
     middles = {frozenset[int](): fired}
     for number, due in enumerate(layout.timing.calendar.occasions):
         marked = arcs.between(2, 3, DATE + number)
@@ -82,17 +99,21 @@ def chain_of(layout: Layout, n: int, most: float, expected: float = 0) -> Chain:
     first = graph.initial[graph.initial != 0]
     state, earned_at_zero = np.split(first @ arcs.outcomes(search.MIDDLE)[: len(first)], [arcs.sizes[4]])
     nodes_at_zero, earned = np.bincount(arcs.nodes(4), state, graph.size), earned_at_zero
-    for phase in closing:
+    for phase in closing[: len(closing) - bool(arcs.modes)]:
         state, earned = state @ phase.moves, earned + state @ phase.impulses
+    if arcs.modes:  # no clock has had a tensor so far
+        started = np.flatnonzero(state)
+        dealing = closing[-1].moves[started].T.tocsr()
+        state = arcs.modes.matrix(dealing, closing[-1].kinds[started], opening.kinds) @ state[started]
     built = sum(phase.moves.nnz for phase in {phase for slot in slots.values() for phase in slot})
     rewards = sparse.csr_array(graph.rewards)[arcs.nodes(0)]
-    return Chain(step, slots, rewards, state, earned, nodes_at_zero, earned_at_zero, int(arcs.sizes.sum()), built)
+    searched = int(arcs.sizes.sum())
+    return Chain(step, slots, rewards, arcs.modes, state, earned, nodes_at_zero, earned_at_zero, searched, built)
 
 
 def firings_at_dates(layout: Layout) -> dict[frozenset[int], tuple[Sparse, Sparse]]:
     """Where no clock has an axis: by the timers that are due, the moves between nodes and the impulses of each node."""
-    graph, tables = layout.timing.graph, tables_of(layout, 1)
-    arcs, identity = _Arcs(graph, tables, _search(layout, tables, math.inf)), sparse.eye_array(graph.size, format="csr")
+    arcs, identity = _Arcs(layout, 1, math.inf), sparse.eye_array(layout.timing.graph.size, format="csr")
     firings = {}
     for number, due in enumerate(layout.timing.calendar.occasions):
         marked = identity[arcs.nodes(2)].T @ arcs.between(2, 3, DATE + number)
@@ -154,14 +175,17 @@ def _with_room(store: Store, most_arcs: int) -> Store:
 class _Arcs:
     """What the search has found, by stage. A phase's matrix has a column for each next state and for each measure."""
 
-    def __init__(self, graph: ClockGraph, tables: Tables, store: Store) -> None:
-        count = int(store.counts[FOUND])
+    def __init__(self, layout: Layout, n: int, most: float, expected: float = 0) -> None:
+        graph, (tables, fates) = layout.timing.graph, tables_of(layout, n)
+        store = _search(layout, tables, most, expected)
+        count, self._last_stage = int(store.counts[FOUND]), tables.last_stage
         rows, end = store.rows[:count], int(store.starts[count])
         stages = (rows[:, 0] & 7).astype(np.int8)
-        self._members = [np.flatnonzero(stages == stage).astype(np.int32) for stage in range(6)]
+        self._members = [np.flatnonzero(stages == stage).astype(np.int32) for stage in range(DEALING + 1)]
         self.sizes = np.array([len(members) for members in self._members])
         self._nodes, self._ages = rows[:, 0] >> search.STAGE_BITS, np.zeros(count, dtype=np.int32)
-        has_age = tables.running & (np.append(tables.modes, 0)[tables.clocks] == 0)
+        self.modes, self._kinds = modes_of(rows, tables, fates)
+        has_age = tables.running & ~np.append(tables.has_modes, False)[tables.clocks]
         for column in range(rows.shape[1] - 1):
             ages = (rows[:, column + 1] >> POSITION + 2) * has_age[:, column][self._nodes]
             np.maximum(self._ages, ages, out=self._ages)
@@ -192,7 +216,8 @@ class _Arcs:
     def _onward(self, stage: int) -> Sparse:
         start, impulses = search.TALLY * self._width, self._impulses.reshape(-1, self._impulses.shape[-1])
         earned = self._arcs[stage][:, start : start + len(impulses)] @ sparse.csr_array(impulses)
-        return sparse.hstack([self.between(stage, (stage // 2 * 2 + 2) % 6), earned], format="csr")
+        following = self._last_stage if stage // 2 == search.LATE else stage // 2 * 2 + 2
+        return sparse.hstack([self.between(stage, following), earned], format="csr")
 
     def outcomes(self, phase: int) -> Sparse:
         """How a phase ends from the states after a firing. The paths of up to 2^k firings are summed by squaring."""
@@ -209,11 +234,12 @@ class _Arcs:
         return self._onward(2 * phase) + self.between(2 * phase, 2 * phase + 1) @ self.outcomes(phase)
 
     def split(self, matrix: Sparse, stage: int, earns: bool = True) -> Phase:
-        ages, measures = self._ages[self._members[stage]], self._impulses.shape[-1]
+        members, measures = self._members[stage], self._impulses.shape[-1]
+        ages, kinds = self._ages[members], self._kinds[members]
         if not earns:
-            return Phase(matrix, sparse.csr_array((len(ages), measures)), ages)
+            return Phase(matrix, sparse.csr_array((len(ages), measures)), ages, kinds)
         size = matrix.shape[1] - measures
-        return Phase(matrix[:, :size], matrix[:, size:], ages)
+        return Phase(matrix[:, :size], matrix[:, size:], ages, kinds)
 
 
 def terms_of_product(first: Sparse, second: Sparse) -> int:

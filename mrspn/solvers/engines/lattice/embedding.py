@@ -8,19 +8,19 @@ import numpy as np
 from scipy import sparse
 
 from mrspn.numerics.arrays import Array, Sparse, chunks, row_of_each_entry
-from mrspn.numerics.compiled import lean_loop
 from mrspn.numerics.graphs import closed_classes
-from mrspn.solvers.engines.lattice.chain import Chain, Phase
+from mrspn.numerics.triangular import substitute
+from mrspn.solvers.engines.lattice.chain import Chain
 from mrspn.solvers.engines.lattice.layout import Layout
 from mrspn.solvers.engines.lattice.long_run import ITERATIONS, Embedded
-from mrspn.solvers.engines.lattice.stepping import CALL, SPARSE_ENTRY, Slots, with_magnitudes
+from mrspn.solvers.engines.lattice.stepping import CALL, SPARSE_ENTRY, Slots, gains_of, with_magnitudes
 
-INTERPRETED_ARCS = 300_000
+SWEEP = 1.3  # its cost in slots
 
 
 def iterations(layout: Layout) -> int:
     """Modes have no order of ages, so where only they change, the embedded chain takes a step in every slot."""
-    return ITERATIONS * (8 if layout.modal else 1)
+    return ITERATIONS * (3 if layout.modal else 1)
 
 
 def embedded_in(chain: Chain, layout: Layout) -> Embedded:
@@ -31,8 +31,8 @@ def embedded_in(chain: Chain, layout: Layout) -> Embedded:
     if slots.period:
         durations = np.full(chain.size, slots.period * slots.step)
         return Embedded(slots, durations, lambda: _classes_at_any_date(chain), x, earned, needs_start=True)
-    renewals = _Renewals(chain.slots[frozenset()], slots.slot().gains, slots.step)
-    x, more = renewals.entered(x, slice(chain.size))
+    renewals = _Renewals(chain)
+    x, more = renewals.entered(x, renewals.between_slots)
     return Embedded(
         renewals,
         renewals.durations,
@@ -47,23 +47,7 @@ def embedded_in(chain: Chain, layout: Layout) -> Embedded:
 def _classes_at_any_date(chain: Chain) -> Array:
     """The closed classes if any date could come at any time. They contain the true ones."""
     phases = [sum(abs(phase.moves) for phase in set(variants)) for variants in zip(*chain.slots.values(), strict=True)]
-    return closed_classes(_joined(phases))[: chain.size]
-
-
-@lean_loop
-def spread(order: Array, starts: Array, targets: Array, chances: Array, visits: Array) -> None:
-    """Pass the visits of each state on along its arcs, in an order in which those lead forwards."""
-    for state in order:
-        for arc in range(starts[state], starts[state + 1]):
-            for column in range(visits.shape[1]):
-                visits[targets[arc], column] += chances[arc] * visits[state, column]
-
-
-@lean_loop
-def _gather(order: Array, starts: Array, targets: Array, chances: Array, ahead: Array) -> None:
-    for state in order[::-1]:
-        for arc in range(starts[state], starts[state + 1]):
-            ahead[state] += chances[arc] * ahead[targets[arc]]
+    return np.repeat(closed_classes(_joined(phases))[: len(chain.kinds)], chain.modes.sizes(chain.kinds))
 
 
 def _joined(phases: list[Sparse]) -> Sparse:
@@ -77,36 +61,47 @@ def _joined(phases: list[Sparse]) -> Sparse:
 
 
 class _Renewals:
-    """The chain on the states that are entered against the order of ages."""
+    """The chain on the states that are entered against the order of ages.
 
-    def __init__(self, phases: list[Phase], gains: Sparse, step: float) -> None:
-        arcs, ages = _joined([phase.moves for phase in phases]), np.concatenate([phase.ages for phase in phases])
-        order = np.argsort(ages, kind="stable").astype(np.int32)
+    The states of all phases are put in that order. An arc against it leads to a copy of its target, after all others.
+    """
+
+    def __init__(self, chain: Chain) -> None:
+        phases, modes = chain.slots[frozenset()], chain.modes
+        order = np.argsort(np.concatenate([phase.ages for phase in phases]), kind="stable").astype(np.int32)
+        kinds, count = np.concatenate([phase.kinds for phase in phases])[order], len(order)
         place = np.empty_like(order)
-        place[order] = np.arange(len(order))
-        is_back = place[arcs.indices] <= place[row_of_each_entry(arcs.indptr)]
-        is_entry = np.zeros(len(order), dtype=bool)
-        is_entry[arcs.indices[is_back]] = True
-        self._entries, self._gains = np.flatnonzero(is_entry), gains
-        self.size, self.seconds = len(self._entries), 3 * CALL + 2 * SPARSE_ENTRY * arcs.nnz
-        self.classes = closed_classes(arcs)[self._entries]
-        arcs.indices[is_back] = len(order) - 1 + np.cumsum(is_entry)[arcs.indices[is_back]]
-        self._arcs = order, arcs.indptr, arcs.indices, arcs.data
-        self._compiled = arcs.nnz * min(self.size, ITERATIONS) > INTERPRETED_ARCS
-        self._length = len(order) + self.size
-        ahead = np.zeros(self._length)
-        ahead[: gains.shape[1]] = step
-        _gather(*self._arcs, ahead, compiled=self._compiled)
-        self.durations = ahead[self._entries]
+        place[order] = np.arange(count)
+        arcs = _joined([phase.moves for phase in phases])[order]
+        arcs = sparse.csr_array((arcs.data, place[arcs.indices], arcs.indptr), arcs.shape)
+        classes = closed_classes(arcs)
+        is_back = arcs.indices <= row_of_each_entry(arcs.indptr)
+        entries = np.flatnonzero(np.bincount(arcs.indices[is_back]))
+        self.classes = np.repeat(classes[entries], modes.sizes(kinds[entries]))
+        arcs.indices[is_back] = count + np.searchsorted(entries, arcs.indices[is_back])
+        kinds, between = np.append(kinds, kinds[entries]), place[: len(chain.kinds)]
+        arcs.resize(len(kinds), len(kinds))
 
-    def entered(self, x: Array, states: Array | slice) -> tuple[Array, Array]:
+        self._entries, self.between_slots = (modes.entries_of(states, kinds) for states in (entries, between))
+        self.size, self._length = len(self._entries), int(modes.sizes(kinds).sum())
+        self.seconds = 3 * CALL * (1 + 4 * bool(modes)) + SWEEP * SPARSE_ENTRY * chain.entries
+        self._calls = min(self.size, ITERATIONS)
+        ahead = np.zeros(self._length)
+        ahead[self.between_slots] = float(chain.step)
+        self.durations = substitute(modes.matrix(arcs, kinds, kinds, True), ahead, True, self._calls)[self._entries]
+        self._arcs = modes.matrix(arcs.T.tocsr(), kinds, kinds)
+        gains = sparse.csr_array(gains_of(chain, frozenset(), with_magnitudes))
+        placed = sparse.csr_array((gains.data, between[gains.indices], gains.indptr), (gains.shape[0], len(kinds)))
+        self._gains = modes.weighing(placed, kinds)
+
+    def entered(self, x: Array, states: Array) -> tuple[Array, Array]:
         """Where probabilities `x` of some states go next, and what they earn until then."""
         columns, parts = x.reshape(len(x), -1), []
         for part in chunks(columns.shape[1], self._length):
-            visits = np.zeros((self._length, part.stop - part.start))
-            visits[states] = columns[:, part]
-            spread(*self._arcs, visits, compiled=self._compiled)
-            parts.append((visits[-self.size :].copy(), self._gains @ visits[: self._gains.shape[1]]))
+            given = np.zeros((self._length, part.stop - part.start))
+            given[states] = columns[:, part]
+            visits = substitute(self._arcs, given, calls=self._calls)
+            parts.append((visits[-self.size :].copy(), self._gains(visits)))
         after, earned = (np.hstack(pieces).reshape(-1, *x.shape[1:]) for pieces in zip(*parts, strict=True))
         return after, earned
 

@@ -84,7 +84,10 @@ class Curves(Limit):
     def _samples(self, n: int, chain: Chain) -> Array:
         """By point, cell, kind and measure: the rate; and the impulses plus all that was earned before the cell."""
         timeline = Slots(chain, self.layout.timing.calendar, separately)
-        samples, rates = np.empty((n, len(self._cells), 2, len(self.forms))), chain.rewards.T
+        samples, rates = (
+            np.empty((n, len(self._cells), 2, len(self.forms))),
+            chain.modes.weighing(chain.rewards.T, chain.kinds),
+        )
         x, done = chain.initial, 0
         earned = np.concatenate([np.zeros(len(self.forms)), chain.earned - chain.earned_at_zero])
         for index, cell in enumerate(self._cells.tolist()):
@@ -93,7 +96,7 @@ class Curves(Limit):
                 x, earned = x / x.sum(), earned + more
                 if point == 0:
                     before = earned[: len(self.forms)]
-                samples[point, index] = rates @ x, before + earned[len(self.forms) :]
+                samples[point, index] = rates(x), before + earned[len(self.forms) :]
         return samples
 
     def _evaluate(self, n: int, unresolved: float) -> None:

@@ -11,7 +11,7 @@ earlier ones. A fixed delay inherits the offset of the firing that started it, a
 those of the other clocks. Only equal ranks are true ties, which priorities and weights settle.
 
 A state is a row: its node and stage, and a code for each clock of the node. The stage is twice the phase, plus 1 once
-something has fired in it.
+something has fired in it. Clocks with modes add a last stage, in which they are dealt their fates (see `modes`).
 """
 
 from typing import NamedTuple
@@ -22,11 +22,13 @@ from mrspn.numerics.arrays import Array
 from mrspn.numerics.compiled import helper, lean_loop
 
 EARLY, MIDDLE, LATE = range(3)
-STAGE_BITS = 3
+STAGE_BITS, DEALING = 3, 6
 # A code holds, from the lowest bit: the order of drawing, the rank, whether the clock is due, and its position.
-# The position is 4 × its age in slots or its mode, plus how many of the slot's pieces it has passed: half, atom, half.
+# The position is 4 × its age in slots or its fate, plus how many of the slot's pieces it has passed: half, atom, half.
 MAX_CLOCKS, RANK, DUE, POSITION = 15, 4, 1 << 8, 9
 MAX_AGE = 1 << 20
+# The end of a slot makes a clock with modes that is FRESH or LASTS into the next of these, which awaits a fate.
+FRESH, YOUNG, LASTS, AGED, ENDS_EARLY, ENDS_LATE = range(6)
 MOVE, RATE, TALLY, DATE = range(4)  # the kinds of arcs; DATE + k marks the timers of the k-th occasion as due
 EXPANDED, FOUND, HASHED = range(3)  # the entries of Store.counts
 PAUSED, NEEDS_ROOM, ZERO_WEIGHTS = range(3)
@@ -57,8 +59,8 @@ class Tables(NamedTuple):
     offsets: Array  # by clock: where its positions begin in the next two
     hazards: Array  # the probability of firing in the piece at a position
     survivals: Array  # 1 minus that
-    modes: Array  # by clock: how many it has in place of ages, or 0
-    mixing: Array  # clock, half of a slot, mode, mode: where it goes if it does not fire
+    has_modes: Array  # by clock
+    last_stage: int  # the one that follows the late phase
     most_arcs: int  # of one state
 
 
@@ -231,14 +233,22 @@ def _next_half(tables: Tables, store: Store, phase: int) -> int:
 
 
 @helper
-def _mix_modes(tables: Tables, store: Store, column: int, chance: float, stage: int) -> None:
-    code, clock = store.scratch[0, column + 1], tables.clocks[store.scratch[0, 0] >> STAGE_BITS, column]
-    mode, half = code >> POSITION + 2, code >> POSITION + 1 & 1
-    _copy(store, stage)
-    for other in range(tables.modes[clock]):
-        if tables.mixing[clock, half, mode, other] != 0:
-            store.scratch[1, column + 1] = code + (4 * (other - mode) + 1 << POSITION)
-            _go_to_next(store, chance * tables.mixing[clock, half, mode, other], MOVE)
+def _deal_fates(tables: Tables, store: Store) -> None:
+    """An arc for each combination. Their chances depend on the modes, and so are not the arcs' values."""
+    row = store.scratch[0]
+    node = row[0] >> STAGE_BITS
+    for combination in range(3 ** (len(row) - 1)):
+        _copy(store, 0)
+        rest = combination
+        for column in range(len(row) - 1):
+            was = row[column + 1] >> POSITION + 2
+            if tables.running[node, column] and tables.has_modes[tables.clocks[node, column]]:
+                fate = LASTS if rest % 3 == 0 else ENDS_EARLY if rest % 3 == 1 else ENDS_LATE
+                store.scratch[1, column + 1] += fate - was << POSITION + 2
+                rest //= 3
+        if rest:
+            break
+        _go_to_next(store, 1.0, MOVE)
 
 
 @helper
@@ -247,6 +257,9 @@ def _expand(tables: Tables, store: Store) -> bool:
     row = store.scratch[0]
     width, node, stage = len(row) - 1, row[0] >> STAGE_BITS, row[0] & 7
     phase, chance = stage // 2, 1.0
+    if stage == DEALING:
+        _deal_fates(tables, store)
+        return True
     if stage == 2 * MIDDLE:
         for occasion in range(tables.marks.shape[1]):
             if tables.marks[node, occasion]:
@@ -276,16 +289,13 @@ def _expand(tables: Tables, store: Store) -> bool:
                 _fire(tables, store, other, chance * share, 2 * phase + 1, rank)
         if due or tables.survivals[piece] == 0:
             return True
-        if tables.modes[tables.clocks[node, column]]:
-            _mix_modes(tables, store, column, chance, 2 * phase + 1)
-            return True
         chance *= tables.survivals[piece]
         row[column + 1] += 1 << POSITION
-    _copy(store, (2 * phase + 2) % 6)
+    _copy(store, tables.last_stage if phase == LATE else 2 * phase + 2)
     if phase == LATE:
         for column in range(width):
             if tables.running[node, column]:
-                store.scratch[1, column + 1] += (-3 if tables.modes[tables.clocks[node, column]] else 1) << POSITION
+                store.scratch[1, column + 1] += 1 << POSITION
     _go_to_next(store, chance, MOVE)
     return True
 

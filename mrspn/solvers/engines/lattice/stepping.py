@@ -8,6 +8,7 @@ import weakref
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from fractions import Fraction
+from functools import cached_property
 from typing import Any, Protocol
 
 import numpy as np
@@ -15,7 +16,7 @@ from scipy import sparse
 
 from mrspn.numerics.arrays import Array, Sparse
 from mrspn.numerics.progress import report
-from mrspn.solvers.engines.lattice.chain import Chain, Phase
+from mrspn.solvers.engines.lattice.chain import Chain, with_kinds
 from mrspn.statespace.calendars import Calendar
 
 # The model of cost, in seconds: a call, an entry of a sparse matrix, one of a dense matrix, and a term of a product.
@@ -37,13 +38,11 @@ class Map(Protocol):
 
 
 class Slot:
-    def __init__(self, phases: list[Phase], rates: Sparse, gains: Gains) -> None:
-        impulses = phases[-1].impulses
-        for phase in reversed(phases[:-1]):
-            impulses = phase.impulses + phase.moves @ impulses
-        self.moves, self.size = [phase.moves.T.tocsr() for phase in phases], rates.shape[0]
-        self.gains = gains(rates, impulses).T
-        self.seconds = sum(CALL + SPARSE_ENTRY * matrix.nnz for matrix in self.moves)
+    def __init__(self, chain: Chain, due: frozenset[int], gains: Gains) -> None:
+        self.size, phases = chain.size, chain.slots[due]
+        self.moves = [chain.modes.matrix(moves.T.tocsr(), *kinds) for moves, *kinds in with_kinds(phases)]
+        self.gains = chain.modes.weighing(gains_of(chain, due, gains), chain.kinds)
+        self.seconds = len(phases) * CALL * (1 + 4 * bool(chain.modes)) + SPARSE_ENTRY * chain.entries
 
     def move(self, x: Array) -> Array:
         for matrix in self.moves:
@@ -51,7 +50,16 @@ class Slot:
         return x
 
     def apply(self, x: Array) -> tuple[Array, Array]:
-        return self.move(x), self.gains @ x
+        return self.move(x), self.gains(x)
+
+
+def gains_of(chain: Chain, due: frozenset[int], gains: Gains) -> Sparse:
+    """What a slot earns, with a column for each state before it."""
+    phases = chain.slots[due][: -1 if chain.modes else None]  # dealing fates earns nothing
+    impulses = phases[-1].impulses
+    for phase in reversed(phases[:-1]):
+        impulses = phase.impulses + phase.moves @ impulses
+    return gains(chain.rewards * float(chain.step), impulses).T
 
 
 class Powers:
@@ -93,7 +101,7 @@ class Powers:
             for _ in range(min(64, times - done)):
                 visits += x
                 x = base.move(x)
-            earned = earned + base.gains @ visits
+            earned = earned + base.gains(visits)
             if times > 64:
                 x[np.abs(x) < _VANISHING] = 0
                 report("stepping along the lattice", done, times)
@@ -172,15 +180,18 @@ class Slots(Timeline):
         super().__init__(calendar, chain.step)
         self._chain, self._gains, self.size = chain, gains, chain.size
         self._slots: dict[frozenset[int], Slot] = {}
-        self._plain = Powers(self.slot())
+
+    @cached_property
+    def _plain(self) -> Powers:
+        return Powers(self.slot())
 
     def slot(self, due: frozenset[int] = frozenset()) -> Slot:
         if due not in self._slots:
-            self._slots[due] = Slot(self._chain.slots[due], self._chain.rewards * self.step, self._gains)
+            self._slots[due] = Slot(self._chain, due, self._gains)
         return self._slots[due]
 
     def _wait(self, x: Array, steps: int) -> tuple[Array, Array | float]:
-        return self._plain.apply(x, steps)
+        return self._plain.apply(x, steps) if steps else (x, 0.0)
 
     def _wait_for_date(self, x: Array, steps: int, due: frozenset[int]) -> tuple[Array, Array]:
         x, before = self._plain.apply(x, steps - 1)

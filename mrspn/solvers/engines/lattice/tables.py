@@ -6,12 +6,21 @@ from itertools import pairwise
 import numpy as np
 
 from mrspn.distributions.base import Distribution
-from mrspn.distributions.matrix_exponential import MatrixExponential
 from mrspn.numerics import panels
 from mrspn.numerics.arrays import Array, starts_of
-from mrspn.numerics.matrix_integrals import exponential_changes
 from mrspn.solvers.engines.lattice.layout import Layout, is_flat
-from mrspn.solvers.engines.lattice.search import MAX_AGE, NONE, Tables
+from mrspn.solvers.engines.lattice.modes import Fates, fates_of
+from mrspn.solvers.engines.lattice.search import (
+    DEALING,
+    EARLY,
+    ENDS_EARLY,
+    ENDS_LATE,
+    FRESH,
+    LATE,
+    MAX_AGE,
+    NONE,
+    Tables,
+)
 
 _SELDOM = 1e-3
 
@@ -53,29 +62,15 @@ def _hazards(pieces: Array) -> Array:
     return np.array([padded, left[1:]]) / np.maximum(left[:-1], 1e-300)
 
 
-def _modal_steps(form: MatrixExponential, step: float) -> tuple[Array, Array]:
-    """As `_hazards`, and the matrices of a slot's two halves.
-
-    For the same masses as above, the second half takes the modes from exp(A kh) to its mean over the next step, and the
-    first half on to the end of that step. Modes 0 and 1 stand for a clock that has just started and passed one half, so
-    that a start takes one arc and not one for each mode.
-    """
-    size, identity, scaled = form.order, np.eye(form.order), form.generator * step
-    joined = np.zeros((3 * size, 3 * size))
-    joined[:size, :size], joined[:size, size:-size], joined[size:-size, -size:] = scaled, scaled, identity
-    changes = exponential_changes(joined[None])[0, :size]
-    second = changes[:, -size:]  # each half's matrix, less the identity
-    first = np.linalg.solve(identity + second, changes[:, :size] - second)
-    aged = form.initial + form.initial @ second
-    mixing, hazards = np.zeros((2, size + 2, size + 2)), np.zeros((size + 2, 4))
-    mixing[:, 2:, 2:] = identity + first, identity + second
-    mixing[1, 0, 1], mixing[0, 1, 2:] = aged.sum(), aged / aged.sum() @ (identity + first)
-    firing = np.vstack([form.initial, aged / aged.sum(), identity]) @ -np.array([first, second]).sum(axis=2).T
-    hazards[:, ::2] = np.where(firing == 0, 1e-300, firing)  # the search skips a piece without a hazard
-    return np.array([hazards.ravel(), np.ones(hazards.size)]), mixing
+def _hazards_of_fates(fates: Fates) -> Array:
+    """As `_hazards`. Only a clock that has just started has not been dealt a fate."""
+    hazards = np.zeros((ENDS_LATE + 1, 4))
+    hazards[FRESH, LATE], hazards[ENDS_EARLY, EARLY], hazards[ENDS_LATE, LATE] = fates.at_once, 1, 1
+    return np.array([hazards.ravel(), 1 - hazards.ravel()])
 
 
-def tables_of(layout: Layout, n: int) -> Tables:
+def tables_of(layout: Layout, n: int) -> tuple[Tables, dict[int, Fates]]:
+    """With the fates of the tables' clocks that have modes."""
     timing, graph = layout.timing, layout.timing.graph
     width, occasions = max(1, *(len(group.clocks) for group in graph.groups)), timing.calendar.occasions
     clocks, twins = np.full((2, graph.size, width), NONE)
@@ -113,14 +108,13 @@ def tables_of(layout: Layout, n: int) -> Tables:
     order, counts = np.argsort(entries, kind="stable"), np.bincount(entries, minlength=graph.size * (width + 1))
 
     hazards, original = [np.zeros((2, 0))] * len(variants), [clock for clock, _ in variants]
-    modes = np.array([layout.forms[c].order + 2 if c in layout.forms else 0 for c in original], dtype=np.int64)
-    mixing = np.zeros((len(modes), 2, modes.max(initial=0), modes.max(initial=0)))
+    fates = {}
     is_drawn = np.array([law.has_density for law in timing.laws], dtype=bool) & has_axis
     for (clock, share), variant in variants.items():
-        law, length, size = timing.laws[clock], layout.lengths[clock], modes[variant]
+        law, length = timing.laws[clock], layout.lengths[clock]
         if clock in layout.forms:
-            work = share * float(layout.cell / n)
-            hazards[variant], mixing[variant, :, :size, :size] = _modal_steps(layout.forms[clock], work)
+            fates[variant] = fates_of(clock, layout.forms[clock], share * float(layout.cell / n), is_flat(law))
+            hazards[variant] = _hazards_of_fates(fates[variant])
             # Modes do not tell the order of drawing, which matters only if a delay can end in the slot of its start.
             is_drawn[clock] = law.cdf(np.array([float(layout.cell) / 2]))[0] > _SELDOM
         elif length is not None:
@@ -129,6 +123,7 @@ def tables_of(layout: Layout, n: int) -> Tables:
     has_atoms = np.array([len(law.atoms[0]) > 0 for law in timing.laws], dtype=bool) & (has_axis | is_timer)
     lengths = [n * round(law.support[0] / layout.cell) for law in timing.laws]
     most_outcomes = int(counts.reshape(graph.size, -1).sum(axis=1).max())
+    most_fates = max(len(layout.modal.intersection(group.clocks)) for group in graph.groups)
     return Tables(
         clocks, running, may_fire, priorities, weights, earns, twins, marks,
         starts_of(counts).astype(np.int64), targets[order], values[order].astype(float), blocks[order], origins,
@@ -139,10 +134,10 @@ def tables_of(layout: Layout, n: int) -> Tables:
         offsets=starts_of(np.array([table.shape[1] for table in hazards], dtype=int)).astype(np.int64),
         hazards=np.concatenate([[], *(table[0] for table in hazards)]),
         survivals=np.concatenate([[], *(table[1] for table in hazards)]),
-        modes=modes,
-        mixing=mixing,
-        most_arcs=2 * most_outcomes + 4 * width + len(occasions) + len(mixing.T) + 1,
-    )  # fmt: skip
+        has_modes=np.isin(np.arange(len(variants)), list(fates)),
+        last_stage=DEALING if fates else 0,
+        most_arcs=2 * most_outcomes + 4 * width + len(occasions) + 3**most_fates,
+    ), fates  # fmt: skip
 
 
 def _period_of_ties(layout: Layout, n: int, has_atoms: Array) -> int:
