@@ -82,6 +82,11 @@ class Extrapolation:
             change[: len(before)] -= before
             self._changes.append(np.abs(change).sum(axis=0))
 
+    def keep(self, count: int) -> None:
+        """Go on with the first of the series that stand side by side along the second axis."""
+        self._series, self._changes = [series[:, :count] for series in self._series], [c[:count] for c in self._changes]
+        self.limit = self.limit[:, :count]
+
     @property
     def errors(self) -> Array:
         """Of the sum of the series, anywhere in [-1, 1]. Infinite before three lattices, or four for low powers."""

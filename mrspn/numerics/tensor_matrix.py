@@ -25,14 +25,23 @@ class Factor(NamedTuple):
     after: int
 
 
-class _Entries(NamedTuple):
+class Product(NamedTuple):
+    factors: Sequence[Factor]
+    size: int  # of the result
+
+
+class _Runs(NamedTuple):
+    """Consecutive entries with one product, for which a loop without branches will do."""
+
     starts: Array
-    sources: Array  # where the tensor of the entry's column begins in the vector
+    products: Array
+    sources: Array  # by entry, where the tensors begin in their vectors
+    targets: Array
     values: Array
 
 
 class _Products(NamedTuple):
-    of_entry: Array
+    sizes: Array
     starts: Array
     factors: Array
     numbers: Array  # of all their matrices
@@ -42,45 +51,47 @@ class TensorMatrix:
     """The tensors of the rows, and those of the columns, lie one after another in a vector."""
 
     def __init__(
-        self, matrix: Sparse, sizes: tuple[Array, Array], products: Sequence[Sequence[Factor]], of_entry: Array
-    ) -> None:
-        """`sizes` are those of the tensors of the rows and of the columns. Each entry has one of the `products`."""
-        self._targets, sources = (starts_of(counts).astype(np.int64) for counts in sizes)
-        self.shape = int(self._targets[-1]), int(sources[-1])
-        is_plain = np.array([not product for product in products], dtype=bool)[of_entry]
-        self._plain, self._transformed = (
-            _Entries(starts_of(kept)[matrix.indptr], sources[matrix.indices[kept]].astype(np.int32), matrix.data[kept])
-            for kept in (is_plain, ~is_plain)
-        )
-        factors = [factor for product in products for factor in product]
+        self, entries: Sparse, sizes: tuple[Array, Array], products: Sequence[Product], of_entry: Array, levels: Array | None
+    ) -> None:  # fmt: skip
+        """`entries` has coordinates, and `sizes` are those of the tensors of its rows and of its columns.
+
+        A triangular matrix has `levels`, one for each entry: it comes after all entries in the row of its source.
+        """
+        targets, sources = map(starts_of, sizes)
+        self.shape = int(targets[-1]), int(sources[-1])
+        keys = of_entry if levels is None else (levels - levels.min(initial=0)) * np.int64(len(products)) + of_entry
+        order = np.argsort(keys.astype(np.uint16) if keys.max(initial=0) < 2**16 else keys, kind="stable")
+        starts = np.flatnonzero(np.diff(keys[order], prepend=-1, append=-1))
+        rows, columns = (ends[order] for ends in entries.coords)
+        ends = sources.astype(np.uint32)[columns], targets.astype(np.uint32)[rows]
+        self._runs = _Runs(starts, of_entry[order[starts[:-1]]].astype(np.int64), *ends, entries.data[order])
+
+        factors = [factor for product in products for factor in product.factors]
         matrices = {id(factor.matrix): factor.matrix for factor in factors}
         firsts = dict(zip(matrices, np.cumsum([0, *(m.size for m in matrices.values())]).tolist(), strict=False))
         table = [(factor.before, *factor.matrix.shape, factor.after, firsts[id(factor.matrix)]) for factor in factors]
         self._products = _Products(
-            of_entry[~is_plain].astype(np.int32),
-            np.cumsum([0, *map(len, products)]),
+            np.array([product.size for product in products], dtype=np.int64),
+            np.cumsum([0, *(len(product.factors) for product in products)]),
             np.array(table, dtype=np.int64).reshape(-1, 5),
             np.concatenate([np.zeros(0), *(m.ravel() for m in matrices.values())]),
         )
         largest = max(int(counts.max(initial=1)) for counts in sizes)
-        self._scratch = aligned_zeros(3 * WIDTH * (largest // WIDTH + 1))
+        self._scratch = aligned_zeros(2 * WIDTH * (largest // WIDTH + 1))
 
     def __matmul__(self, x: Array) -> Array:
         if x.ndim > 1:
             return _side_by_side([self @ column for column in x.T])
-        return self._gather(np.zeros(0), np.ascontiguousarray(x, dtype=float), np.empty(self.shape[0]), False)
-
-    def substitute(self, given: Array, is_upper: bool) -> Array:
-        """The solution of x = M x + `given`, for a matrix that is strictly triangular."""
-        if given.ndim > 1:
-            return _side_by_side([self.substitute(column, is_upper) for column in given.T])
-        x = np.empty(self.shape[0])
-        return self._gather(np.ascontiguousarray(given), x, x, is_upper)
-
-    def _gather(self, given: Array, x: Array, y: Array, upwards: bool) -> Array:
-        matrix = self._targets, self._plain, self._transformed, self._products
-        _gather(*matrix, given, x, y, upwards, self._scratch, compiled=True)
+        y = np.zeros(self.shape[0])
+        _add_product(self._runs, self._products, np.ascontiguousarray(x, dtype=float), y, self._scratch, compiled=True)
         return y
+
+    def substitute(self, given: Array) -> Array:
+        """The solution of x = M x + `given`, which may be overwritten, for a matrix that has levels."""
+        if given.ndim > 1:
+            return _side_by_side([self.substitute(np.ascontiguousarray(column)) for column in given.T])
+        _add_product(self._runs, self._products, given, given, self._scratch, compiled=True)
+        return given
 
 
 def _side_by_side(columns: list[Array]) -> Array:
@@ -118,7 +129,7 @@ def _multiply(
 
 @helper
 def _transform(products: _Products, product: int, x: Array, start: int, scratch: Array) -> int:
-    """Of the tensor at `start`. Returns where in the first two thirds of `scratch` the result begins."""
+    """Of the tensor at `start`. Returns where in `scratch` the result begins."""
     tensor, to = x, 0
     for factor in range(products.starts[product], products.starts[product + 1]):
         table, numbers = products.factors, products.numbers
@@ -130,44 +141,27 @@ def _transform(products: _Products, product: int, x: Array, start: int, scratch:
             for part in range(before):
                 begin, end = start + part * rows * after, to + part * columns * after
                 _multiply(numbers, first, 1, columns, tensor, begin, (columns, rows, after), scratch, end)
-        tensor, start, to = scratch, to, len(scratch) // 3 - to
+        tensor, start, to = scratch, to, len(scratch) // 2 - to
     return start
 
 
 @summing_loop
-def _gather(
-    targets: Array, plain: _Entries, transformed: _Entries, products: _Products, given: Array, x: Array, y: Array,
-    upwards: bool, scratch: Array,
-) -> None:  # fmt: skip
-    """y = M x + `given`, which may be empty. A tensor's last vector overlaps the one before, so as not to overrun it."""
-    sums = len(scratch) // 3 * 2
-    for done in range(len(targets) - 1):
-        row = np.uint64(len(targets) - 2 - done if upwards else done)
-        following = row + np.uint64(1)
-        to, size = targets[row], targets[following] - targets[row]
-        begin, end = np.uint64(transformed.starts[row]), np.uint64(transformed.starts[following])
-        for entry in range(begin, end):
-            result = _transform(products, products.of_entry[entry], x, np.int64(transformed.sources[entry]), scratch)
-            if size == 1:
-                scratch[sums] = transformed.values[entry] * scratch[result] + (scratch[sums] if entry > begin else 0.0)
-                continue
-            for lane in range(0, size, WIDTH):
-                term = spread(transformed.values[entry]) * load(scratch, result + lane)
-                store(scratch, sums + lane, term + load(scratch, sums + lane) if entry > begin else term)
-        is_begun = end > begin
-        begin, end = np.uint64(plain.starts[row]), np.uint64(plain.starts[following])
-        if size < WIDTH:
-            for lane in range(size):
-                total = (scratch[sums + lane] if is_begun else 0.0) + (given[to + lane] if len(given) else 0.0)
-                for entry in range(begin, end):
-                    total += plain.values[entry] * x[np.uint64(plain.sources[entry] + lane)]
-                y[np.uint64(to + lane)] = total
-            continue
-        for block in range(0, size, WIDTH):
-            lane = min(block, size - WIDTH)
-            vector = load(scratch, sums + lane) if is_begun else spread(0.0)
-            if len(given):
-                vector = vector + load(given, to + lane)
+def _add_product(runs: _Runs, products: _Products, x: Array, y: Array, scratch: Array) -> None:
+    """y += M x"""
+    for run in range(len(runs.products)):
+        product, begin, end = runs.products[run], np.uint64(runs.starts[run]), np.uint64(runs.starts[run + 1])
+        size, is_plain = products.sizes[product], products.starts[product] == products.starts[product + 1]
+        if is_plain and size == 1:
             for entry in range(begin, end):
-                vector = vector + spread(plain.values[entry]) * load(x, plain.sources[entry] + lane)
-            store(y, to + lane, vector)
+                y[runs.targets[entry]] += runs.values[entry] * x[runs.sources[entry]]
+            continue
+        tensor, whole = x if is_plain else scratch, size // WIDTH * WIDTH
+        for entry in range(begin, end):
+            start, to, value = np.int64(runs.sources[entry]), np.int64(runs.targets[entry]), runs.values[entry]
+            if not is_plain:
+                start = _transform(products, product, x, start, scratch)
+            for lane in range(0, whole, WIDTH):
+                store(y, to + lane, load(y, to + lane) + spread(value) * load(tensor, start + lane))
+            for lane in range(WIDTH - 1):  # a fixed count, which the compiler unrolls
+                if whole + lane < size:
+                    y[np.uint64(to + whole + lane)] += value * tensor[np.uint64(start + whole + lane)]

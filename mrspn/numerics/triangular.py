@@ -10,7 +10,7 @@ from mrspn.numerics.tensor_matrix import TensorMatrix
 def substitute(matrix: Sparse | TensorMatrix, given: Array, is_upper: bool = False, calls: int = 1) -> Array:
     """The solution of x = M x + `given`, which may be overwritten. About so many `calls` will be made."""
     if isinstance(matrix, TensorMatrix):
-        return matrix.substitute(given, is_upper)
+        return matrix.substitute(given)
     x = given.reshape(len(given), -1)
     compiled = for_steps(matrix.nnz * max(x.shape[1], calls))
     _substitute(matrix.indptr, matrix.indices, matrix.data, x, is_upper, compiled=compiled)

@@ -75,12 +75,15 @@ def with_kinds(phases: list[Phase]) -> list[tuple[Sparse, Array, Array]]:
     return [(phase.moves, phase.kinds, later.kinds) for phase, later in pairwise([*phases, phases[0]])]
 
 
-def chain_of(layout: Layout, n: int, most: float, expected: float = 0) -> Chain:
-    """Raises TooManyStates beyond `most` states, counted in all stages. Finer lattices will have `expected` ones."""
+def chain_of(layout: Layout, n: int, most: float, expected: float = 0, cells: float = math.inf) -> Chain:
+    """Raises TooManyStates beyond `most` states, counted in all stages. Finer lattices will have `expected` ones.
+
+    States that cannot be reached within so many `cells` of time are left out, or lead nowhere.
+    """
     graph, step = layout.timing.graph, layout.cell / n
     if layout.longest_axis * n >= min(search.MAX_AGE, most):
         raise TooManyStates(layout.describe_size())
-    arcs = _Arcs(layout, n, most, expected)
+    arcs = _Arcs(layout, n, most, expected, cells)
 
     early, fired, late = (arcs.phase(phase) for phase in (search.EARLY, search.MIDDLE, search.LATE))
     before, after = (_exponential(arcs.between(stage, stage, search.RATE) * float(step / 2)) for stage in (2, 4))
@@ -103,8 +106,9 @@ def chain_of(layout: Layout, n: int, most: float, expected: float = 0) -> Chain:
         state, earned = state @ phase.moves, earned + state @ phase.impulses
     if arcs.modes:  # no clock has had a tensor so far
         started = np.flatnonzero(state)
-        dealing = closing[-1].moves[started].T.tocsr()
-        state = arcs.modes.matrix(dealing, closing[-1].kinds[started], opening.kinds) @ state[started]
+        state = (
+            arcs.modes.matrix(closing[-1].moves[started], closing[-1].kinds[started], opening.kinds) @ state[started]
+        )
     built = sum(phase.moves.nnz for phase in {phase for slot in slots.values() for phase in slot})
     rewards = sparse.csr_array(graph.rewards)[arcs.nodes(0)]
     searched = int(arcs.sizes.sum())
@@ -122,11 +126,11 @@ def firings_at_dates(layout: Layout) -> dict[frozenset[int], tuple[Sparse, Spars
     return firings
 
 
-def _search(layout: Layout, tables: Tables, most: float, expected: float = 0) -> Store:
-    store = _first_store(layout.timing.graph, tables)
-    while store.counts[EXPANDED] < store.counts[FOUND]:
+def _search(layout: Layout, tables: Tables, most: float, expected: float, horizon: int) -> Store:
+    store, status = _first_store(layout.timing.graph, tables), search.PAUSED
+    while status != search.FINISHED:
         compiled = search.expand_states.is_loaded or max(store.counts[FOUND], expected) > _INTERPRETED_STATES
-        status = search.expand_states(tables, store, _STATES_PER_CALL if compiled else 100, compiled=compiled)
+        status = search.expand_states(tables, store, _STATES_PER_CALL if compiled else 100, horizon, compiled=compiled)
         report("exploring the lattice", int(store.counts[FOUND]))
         if store.counts[FOUND] > most:
             raise TooManyStates(layout.describe_size())
@@ -150,9 +154,11 @@ def _first_store(graph: ClockGraph, tables: Tables) -> Store:
     rows = np.column_stack([nodes << search.STAGE_BITS | 2 * search.MIDDLE + 1, codes]).astype(np.int32)
     slots, targets = np.zeros((2, 0), dtype=np.int32)
     scratch, starts = np.zeros((4, rows.shape[1]), dtype=np.int64), np.zeros(1, dtype=np.int64)
-    store = Store(
-        np.array([0, len(nodes), 0]), rows, slots, starts, targets, np.zeros(0), np.zeros(0, np.int16), scratch
+    counts, turns = (
+        np.bincount([FOUND], minlength=search.SLOTS + 1) * len(nodes),
+        np.full(len(nodes), NONE, dtype=np.int32),
     )
+    store = Store(counts, rows, slots, turns, starts, targets, np.zeros(0), np.zeros(0, np.int16), scratch)
     return _with_room(store, tables.most_arcs)
 
 
@@ -168,18 +174,24 @@ def _with_room(store: Store, most_arcs: int) -> Store:
     if (states := int(store.counts[FOUND]) + most_arcs) > len(store.rows):
         length, store.counts[HASHED] = max(1024, 1 << states.bit_length() + (states < 200_000)), 0
         slots = np.full(2 * length, NONE, dtype=np.int32)
-        store = store._replace(rows=grown(store.rows, length), starts=grown(store.starts, length + 1), slots=slots)
+        store = store._replace(
+            rows=grown(store.rows, length),
+            turns=grown(store.turns, length),
+            starts=grown(store.starts, length + 1),
+            slots=slots,
+        )
     return store
 
 
 class _Arcs:
     """What the search has found, by stage. A phase's matrix has a column for each next state and for each measure."""
 
-    def __init__(self, layout: Layout, n: int, most: float, expected: float = 0) -> None:
+    def __init__(self, layout: Layout, n: int, most: float, expected: float = 0, cells: float = math.inf) -> None:
         graph, (tables, fates) = layout.timing.graph, tables_of(layout, n)
-        store = _search(layout, tables, most, expected)
+        store = _search(layout, tables, most, expected, int(min(cells * n, 2**62)))
         count, self._last_stage = int(store.counts[FOUND]), tables.last_stage
-        rows, end = store.rows[:count], int(store.starts[count])
+        rows, starts = store.rows[:count], store.starts[: store.counts[EXPANDED] + 1]
+        end = int(starts[-1])
         stages = (rows[:, 0] & 7).astype(np.int8)
         self._members = [np.flatnonzero(stages == stage).astype(np.int32) for stage in range(DEALING + 1)]
         self.sizes = np.array([len(members) for members in self._members])
@@ -200,10 +212,11 @@ class _Arcs:
         number[np.concatenate(self._members)] = np.arange(count)
         targets, kinds = store.targets[:end], store.kinds[:end]
         columns = np.where(kinds == search.TALLY, targets, number[targets]) + kinds.astype(number.dtype) * self._width
+        # A last, empty row serves the states whose turn never came.
         arcs = sparse.csr_array(
-            (store.values[:end], columns, store.starts[: count + 1].astype(number.dtype)), (count, width)
+            (store.values[:end], columns, np.append(starts, end).astype(number.dtype)), (len(starts), width)
         )
-        self._arcs = [arcs[members] for members in self._members]
+        self._arcs = [arcs[store.turns[members]] for members in self._members]
         self._outcomes: dict[int, Sparse] = {}
 
     def nodes(self, stage: int) -> Array:

@@ -24,13 +24,14 @@ class Size(NamedTuple):
 
     @classmethod
     def estimated(cls, layout: Layout, n: int) -> "Size":
-        states, modes = layout.states(n), layout.modes * (layout.modes > 1)
-        searched, built = float(states @ (4 + 2 * (modes > 0))), float(states @ (9 + modes))
-        return cls(float(states.sum()), built, searched, built)
+        states, fates = layout.states(n), 4.0**layout.modal_axes
+        plain = states / layout.modes * fates
+        searched, built = float(plain @ (4 + (fates > 1))), float(plain @ (9 + 2 * (fates > 1)))
+        return cls(float(states.sum()), built + float(states @ (3 * layout.modal_axes)), searched, built)
 
     @property
     def fits(self) -> bool:
-        return self.searched <= MOST_STATES and self.built <= MOST_ENTRIES
+        return self.searched <= MOST_STATES and self.built <= MOST_ENTRIES and self.states <= MOST_STATES
 
     @property
     def seconds(self) -> float:
@@ -57,7 +58,9 @@ class Growth(NamedTuple):
 
     def then(self, n: int, size: Size) -> "Growth":
         ratios = (max(new / (old or 1), 1) for new, old in zip(size, self.size, strict=True))
-        return Growth(n, size, tuple(math.log(ratio) / math.log(n / self.n) * 1.05 for ratio in ratios))
+        powers = (math.log(ratio) / math.log(n / self.n) * 1.05 for ratio in ratios)
+        # A horizon that has come nearer makes the growth look slower than it is.
+        return Growth(n, size, tuple(max(new, 0.85 * old) for new, old in zip(powers, self.powers, strict=True)))
 
     def at(self, n: int) -> Size:
         return Size(*(count * (n / self.n) ** power for count, power in zip(self.size, self.powers, strict=True)))

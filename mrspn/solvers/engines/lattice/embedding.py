@@ -68,7 +68,10 @@ class _Renewals:
 
     def __init__(self, chain: Chain) -> None:
         phases, modes = chain.slots[frozenset()], chain.modes
-        order = np.argsort(np.concatenate([phase.ages for phase in phases]), kind="stable").astype(np.int32)
+        # Fates are dealt once the clocks have aged, so that this phase is the first of its age.
+        turns = np.roll(np.arange(len(phases), dtype=np.int32), -bool(modes))
+        levels = np.concatenate([len(phases) * phase.ages + turn for phase, turn in zip(phases, turns, strict=True)])
+        order = np.argsort(levels, kind="stable").astype(np.int32)
         kinds, count = np.concatenate([phase.kinds for phase in phases])[order], len(order)
         place = np.empty_like(order)
         place[order] = np.arange(count)
@@ -88,8 +91,8 @@ class _Renewals:
         self._calls = min(self.size, ITERATIONS)
         ahead = np.zeros(self._length)
         ahead[self.between_slots] = float(chain.step)
-        self.durations = substitute(modes.matrix(arcs, kinds, kinds, True), ahead, True, self._calls)[self._entries]
-        self._arcs = modes.matrix(arcs.T.tocsr(), kinds, kinds)
+        self.durations = substitute(modes.adjoint(arcs, kinds, levels[order]), ahead, True, self._calls)[self._entries]
+        self._arcs = modes.matrix(arcs, kinds, kinds, levels[order])
         gains = sparse.csr_array(gains_of(chain, frozenset(), with_magnitudes))
         placed = sparse.csr_array((gains.data, between[gains.indices], gains.indptr), (gains.shape[0], len(kinds)))
         self._gains = modes.weighing(placed, kinds)

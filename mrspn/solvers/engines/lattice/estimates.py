@@ -19,7 +19,10 @@ def estimates_for(forecasts: Sequence[Forecast], forecaster: Forecaster, forms: 
     """By time and measure for a curve, and by measure for the long run. Those with one layout share its lattices."""
     is_shared = len({forecast.layout for forecast in forecasts}) == 1 and all(f.is_feasible for f in forecasts)
     batches = [forecasts] if is_shared else [[forecast] for forecast in forecasts]
-    runs = [_run(batch, forms, replace(goal, seconds=goal.seconds / len(batches))) for batch in batches]
+    runs: list[tuple[list[Estimate], float]] = []
+    for batch in reversed(batches):  # the long run is the cheaper, and leaves the curves what it does not need
+        share = max(goal.seconds / len(batches), goal.seconds - runs[0][1] if runs else 0)
+        runs.insert(0, _run(batch, forms, replace(goal, seconds=share)))
     estimates, left = [e for batch, _ in runs for e in batch], goal.seconds / 2 - sum(spent for _, spent in runs)
     for forecast, estimate in zip(forecasts, estimates, strict=True):
         if forecast.times is not None:
@@ -52,7 +55,13 @@ def _errors_of_forms(layout: Layout, asked: list[Array | None], forms: Array, go
     """What worse forms change on the coarsest lattice. That may pass through 0, so earlier times count too."""
     fine, rough = (_limits(variant, asked, forms) for variant in (layout, replace(layout, is_rough=True)))
     for limits in (fine, rough):
-        chain = lattice(limits[0].layout, 1, max(limit.cells for limit in limits), MOST_STATES)
+        chain = lattice(
+            limits[0].layout,
+            1,
+            max(limit.cells for limit in limits),
+            MOST_STATES,
+            horizon=max(limit.horizon for limit in limits),
+        )
         for limit in limits:
             limit.add(1, chain, goal.seconds)
     errors, least = [], sum(form.error for form in layout.forms.values())

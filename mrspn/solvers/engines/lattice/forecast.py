@@ -7,7 +7,7 @@ import numpy as np
 
 from mrspn.numerics.arrays import Array
 from mrspn.numerics.lattice import split_at_multiples
-from mrspn.solvers.engines.lattice.chain import MOST_ENTRIES, TooManyStates
+from mrspn.solvers.engines.lattice.chain import MOST_STATES, TooManyStates
 from mrspn.solvers.engines.lattice.costs import Growth, Size, curve_seconds, long_run_seconds
 from mrspn.solvers.engines.lattice.flow import flow_seconds, is_flow
 from mrspn.solvers.engines.lattice.layout import Layout, Timing, layout_of
@@ -16,7 +16,7 @@ from mrspn.solvers.engines.lattice.refinement import FEW_DIGITS, divisions, latt
 _FAR_TAIL, _NEAR_TAIL = 1e-24, 1e-13  # where unbounded delays end, if that costs little and otherwise
 _ACCURACIES = (1e-12, 1e-10, 1e-8, 1e-6)  # of matrix-exponential forms
 _LITTLE = 0.3  # seconds
-_PROBED_STATES, _PROBED_FILL = 300_000, 200
+_PROBED_STATES = 300_000
 _LEAST_LATTICES = 3  # for an error
 _MOST_CELLS = 1e13
 
@@ -40,7 +40,8 @@ def _divisions_needed(layout: Layout, is_curve: bool) -> float:
     """
     events = float(layout.cell) / layout.timing.shortest_scale  # in a cell
     resolution = max(math.sqrt(events), events / 1.4)
-    return (3.5 + 5.5 * resolution if is_curve else 3 + 2.5 * resolution) * (1 if layout.is_even else 1.5)
+    needed = 3.5 + 5.5 * resolution if is_curve else 3 + 2.5 * resolution
+    return needed * (1.3 if layout.is_even and not layout.is_analytic else 1 if layout.is_even else 1.5)
 
 
 class Forecaster:
@@ -110,12 +111,11 @@ class Forecaster:
     def _probed(self, layout: Layout, cells: int, estimate: Growth) -> Growth:
         """The estimate counts markings and ages that the timing rules out, so the coarsest lattice is asked."""
         size = estimate.size
-        is_filled = size.built > _PROBED_FILL * size.searched or (layout.modal and size.built > MOST_ENTRIES)
-        if size.searched > 100 * _PROBED_STATES or is_filled:
+        if size.searched > 100 * _PROBED_STATES or size.states > 10 * MOST_STATES:
             return estimate
         if (layout, cells) not in self._probes:
             try:
-                chain = lattice(layout, 1, cells, _PROBED_STATES)
+                chain = lattice(layout, 1, cells, _PROBED_STATES, horizon=cells or math.inf)
                 self._probes[layout, cells] = Growth.first(layout, Size.of(chain), chain.is_lumped)
             except TooManyStates:
                 factor = max(1, _PROBED_STATES / size.searched)

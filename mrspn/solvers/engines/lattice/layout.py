@@ -20,7 +20,7 @@ from mrspn.statespace.clock_graph import ClockGraph, Group, seniors
 
 _WIDEST_CELL = 2.0  # in mean sojourn times, or in interquartile ranges of a delay
 _POWERS = 12
-_LONG_AXIS = 12  # cells
+_LONG_AXIS = 4  # cells
 _ROUGHER = 20
 _MOST_SPEEDS = 100
 
@@ -123,6 +123,12 @@ class Layout:
         """Whether the leading powers are."""
         return self.powers[:3] == (2, 4, 6)
 
+    @property
+    def is_analytic(self) -> bool:
+        """Whether every density is known to be so where it begins. Others converge more slowly, and less steadily."""
+        laws = (law for law, length in zip(self.timing.laws, self.lengths, strict=True) if length)
+        return not self.timing.is_singular and all(math.isfinite(law.support[1]) for law in laws)
+
     def with_modes(self, accuracy: float) -> "Layout":
         """For the smooth clocks whose axes are long, unless a clock with breakpoints always shares the axis."""
         laws = self.timing.laws
@@ -131,8 +137,7 @@ class Layout:
             clock
             for older in self.timing.seniors
             for clock in smooth & older.keys()
-            if (self.lengths[clock] or 0)
-            > (1 if laws[clock].phases() else _LONG_AXIS * (30 if is_flat(laws[clock]) else 1))
+            if (self.lengths[clock] or 0) > (1 if laws[clock].phases() else _LONG_AXIS)
             and not any(clock in older[other] and self.lengths[other] for other in older[clock] - smooth)
         )
         return replace(self, modal=long, accuracy=accuracy, cut=tuple(pair for pair in self.cut if pair[0] not in long))
@@ -202,6 +207,11 @@ class Layout:
     def modes(self) -> Array:
         """Of a node in each group."""
         return np.array([math.prod(float(self.orders.get(c, 1)) for c in g.clocks) for g in self.timing.graph.groups])
+
+    @cached_property
+    def modal_axes(self) -> Array:
+        """Of each group."""
+        return np.array([len(self.modal.intersection(group.clocks)) for group in self.timing.graph.groups])
 
     @property
     def dimension(self) -> int:

@@ -24,13 +24,12 @@ class Limit(ABC):
     values: Array
     errors: Array
     cells = 0.0  # that have to be stepped through
+    horizon = math.inf  # in cells
 
     def __init__(self, layout: Layout, forms: Array) -> None:
         self.layout, self.forms = layout, forms
         self._means = self._extrapolation()
-        # Densities that are not analytic where they begin converge less steadily.
-        laws = (law for law, length in zip(layout.timing.laws, layout.lengths, strict=True) if length)
-        self._caution = 4 if any(math.isinf(law.support[1]) for law in laws) or layout.timing.is_singular else 1
+        self._caution = 1 if layout.is_analytic else 4
 
     def _extrapolation(self) -> Extrapolation:
         return Extrapolation(self.layout.powers, window=7 if self.layout.is_even else 9)
@@ -42,6 +41,9 @@ class Limit(ABC):
     @abstractmethod
     def add(self, n: int, chain: Chain, seconds: float) -> float:
         """Take in one more lattice, in not much more than `seconds`. Returns what it has cost."""
+
+    def narrow(self, is_open: Array) -> None:  # noqa: B027
+        """Further lattices need only serve these of the values."""
 
     def _unresolved_stay(self, n: int) -> float:
         """The share of a cell by which the lattices so far misplace the shortest exponential stay.
@@ -68,7 +70,7 @@ class Curves(Limit):
         for late in np.flatnonzero(cells > 1000):  # a subtraction of floats would lose the place within the cell
             cells[late], rests[late] = divmod(as_fraction(times[late]), layout.cell)
         self._cells, self._cell_of = np.unique(cells, return_inverse=True)
-        self.cells = float(self._cells[-1] + 1)
+        self.cells = self.horizon = float(self._cells[-1] + 1)
         self._rests, self._series = rests, self._extrapolation()
         self.values, self.errors = np.full((2, len(times), len(forms)), [[[np.nan]], [[np.inf]]])
 
@@ -77,9 +79,16 @@ class Curves(Limit):
 
     def add(self, n: int, chain: Chain, seconds: float) -> float:
         self._series.add(n, series_of(self._samples(n, chain)))
-        self._evaluate(n, self._unresolved_stay(n))
-        self._set_time_zero(chain)
+        rows = self._cell_of < len(self._cells)
+        self.values[rows], self.errors[rows] = self._evaluate(n, rows, self._unresolved_stay(n))
+        self._add_time_zero(chain, rows)
         return self.seconds(n, costs.Size.of(chain))
+
+    def narrow(self, is_open: Array) -> None:
+        """The early cells are the roughest, and take fewer steps and states."""
+        self._cells = self._cells[: self._cell_of[is_open.any(axis=1)].max() + 1]
+        self.cells = self.horizon = float(self._cells[-1] + 1)
+        self._series.keep(len(self._cells))
 
     def _samples(self, n: int, chain: Chain) -> Array:
         """By point, cell, kind and measure: the rate; and the impulses plus all that was earned before the cell."""
@@ -99,12 +108,12 @@ class Curves(Limit):
                 samples[point, index] = rates(x), before + earned[len(self.forms) :]
         return samples
 
-    def _evaluate(self, n: int, unresolved: float) -> None:
-        series, cell = self._series.limit[:, self._cell_of], float(self.layout.cell)
-        rests, times = self._rests[:, None], self.times[:, None]
+    def _evaluate(self, n: int, rows: Array, unresolved: float) -> tuple[Array, Array]:
+        series, cell = self._series.limit[:, self._cell_of[rows]], float(self.layout.cell)
+        rests, times = self._rests[rows, None], self.times[rows, None]
         points, sizes = 2 * rests / cell - 1, np.abs(series).sum(axis=0)
         rounding = EPS * self._series.amplification * (8 + np.sqrt(times / cell * n))
-        errors = self._caution * self._series.errors[self._cell_of] + sizes * (rounding + unresolved)[..., None]
+        errors = self._caution * self._series.errors[self._cell_of[rows]] + sizes * (rounding + unresolved)[..., None]
         rate, impulses = (legendre.legval(points, series[:, :, kind], tensor=False) for kind in (0, 1))
         # Gauss's rule keeps the digits of a short integral, which a difference of antiderivatives would lose.
         nodes, weights, _ = panels.gauss(len(series) // 2 + 1)
@@ -117,13 +126,13 @@ class Curves(Limit):
         largest = np.abs(graph.rewards).max(axis=0)
         total_error += cut * (largest * times + np.abs(total))
         is_instant, spans = self.forms == "instant", np.where((self.forms == "mean") & (times > 0), times, 1)
-        self.values = np.where(is_instant, rate, total / spans)
-        self.errors = np.where(is_instant, errors[:, 0] + cut * largest, total_error / spans)
+        values = np.where(is_instant, rate, total / spans)
+        return values, np.where(is_instant, errors[:, 0] + cut * largest, total_error / spans)
 
-    def _set_time_zero(self, chain: Chain) -> None:
+    def _add_time_zero(self, chain: Chain, rows: Array) -> None:
         """A mean over no time is the rate just after 0."""
         graph, at_zero, is_total = self.layout.timing.graph, self.times == 0, self.forms == "total"
-        self.values += is_total * (earned := graph.head_start + chain.earned_at_zero)
+        self.values[rows] += is_total * (earned := graph.head_start + chain.earned_at_zero)
         if at_zero.any():
             self.values[at_zero] = np.where(is_total, earned, graph.first_rates(chain.nodes_at_zero))
             self.errors[at_zero] = 4 * EPS * np.nan_to_num(np.abs(self.values[at_zero]), posinf=0.0)

@@ -15,9 +15,9 @@ import numpy as np
 from scipy import sparse
 
 from mrspn.distributions.matrix_exponential import MatrixExponential
-from mrspn.numerics.arrays import Array, Sparse, entries_of_rows, row_of_each_entry, starts_of
+from mrspn.numerics.arrays import Array, Sparse, entries_of_rows, starts_of
 from mrspn.numerics.matrix_integrals import exponential_changes
-from mrspn.numerics.tensor_matrix import Factor, TensorMatrix
+from mrspn.numerics.tensor_matrix import Factor, Product, TensorMatrix
 from mrspn.solvers.engines.lattice.search import (
     AGED,
     ENDS_EARLY,
@@ -31,9 +31,8 @@ from mrspn.solvers.engines.lattice.search import (
 )
 
 PLAIN = 0  # the kind of a state that has no clock with modes
-# The model of cost, in entries of a sparse matrix: an entry, a mode that it carries, one that is stored, a factor, and
-# a term of that.
-_ENTRY, _CARRIED, _STORED, _FACTOR, _TERM = 1.0, 0.1, 0.3, 6.0, 0.04
+# The model of cost, in entries of a sparse matrix: carrying a tensor and each of its modes; a factor and each term.
+_TENSOR, _CARRIED, _FACTOR, _TERM = 1.0, 0.15, 6.0, 0.05
 
 
 class Fates(NamedTuple):
@@ -97,24 +96,34 @@ class Modes:
         """The entries that a sparse matrix would need to be as slow as `moves`, which has a row for each source."""
         if not self:
             return int(moves.nnz)
-        pairs, of_entry = self._pairs(moves, sources, targets)
+        products, of_entry = self._products(moves.tocoo(), sources, targets)
         prices = [
-            _ENTRY
-            + _CARRIED * self._sizes[target]
-            + sum(_FACTOR + _TERM * f.before * f.matrix.size * f.after for f in product)
-            for source, target in pairs
-            for product in [self._product(source, target)]
+            1
+            + (_TENSOR + _CARRIED * size) * (size > 1)
+            + sum(_FACTOR + _TERM * f.before * f.matrix.size * f.after for f in factors)
+            for factors, size in products
         ]
-        return int(np.bincount(of_entry, minlength=len(pairs)) @ prices + _STORED * self.sizes(targets).sum())
+        return int(np.bincount(of_entry, minlength=len(products)) @ prices)
 
-    def matrix(self, moves: Sparse, sources: Array, targets: Array, is_adjoint: bool = False) -> Sparse | TensorMatrix:
-        """`moves` has a row for each target and a column for each source, or the other way round if `is_adjoint`."""
+    def matrix(
+        self, moves: Sparse, sources: Array, targets: Array, levels: Array | None = None
+    ) -> Sparse | TensorMatrix:
+        """What `moves` does to a column of probabilities. If it only leads to higher `levels`, it can be substituted."""
+        if not self:
+            return moves.T.tocsr()
+        entries = moves.tocoo()
+        sizes, by_entry = (self.sizes(targets), self.sizes(sources)), None if levels is None else levels[entries.row]
+        return TensorMatrix(entries.T, sizes, *self._products(entries, sources, targets), by_entry)
+
+    def adjoint(self, moves: Sparse, kinds: Array, levels: Array) -> Sparse | TensorMatrix:
+        """The transpose of that matrix."""
         if not self:
             return moves
-        kinds = (sources, targets) if is_adjoint else (targets, sources)
-        pairs, of_entry = self._pairs(moves, *kinds)
-        products = [_transposed(self._product(*pair)) if is_adjoint else self._product(*pair[::-1]) for pair in pairs]
-        return TensorMatrix(moves, (self.sizes(kinds[0]), self.sizes(kinds[1])), products, of_entry)
+        entries = moves.tocoo()
+        products, of_entry = self._products(entries, kinds, kinds)
+        return TensorMatrix(
+            entries, (self.sizes(kinds),) * 2, [*map(_transposed, products)], of_entry, -levels[entries.row]
+        )
 
     def weighing(self, weights: Sparse, kinds: Array) -> Callable[[Array], Array]:
         """The product of `weights`, which have a column for each state, with the probabilities of these states."""
@@ -122,17 +131,22 @@ class Modes:
             return weights.__matmul__
         weights = sparse.csr_array(weights)
         used = np.flatnonzero(np.bincount(weights.indices, minlength=len(kinds)))
-        picking = sparse.eye_array(len(kinds), format="csr")[used]
+        picking = sparse.coo_array((np.ones(len(used)), (used, np.arange(len(used)))), (len(kinds), len(used)))
         sums, weights = self.matrix(picking, kinds, np.full(len(used), PLAIN)), weights[:, used]
         return lambda x: weights @ (sums @ x)
 
-    def _pairs(self, moves: Sparse, rows: Array, columns: Array) -> tuple[list[tuple[int, int]], Array]:
-        """The pairs of kinds that entries have, and which of them each has."""
+    def _products(self, entries: Sparse, sources: Array, targets: Array) -> tuple[list[Product], Array]:
+        """Those that some entries have, and which of them each has."""
         count = len(self._kinds)
-        pairs, of_entry = _distinct(rows[row_of_each_entry(moves.indptr)] * np.int64(count) + columns[moves.indices])
-        return [divmod(pair, count) for pair in pairs.tolist()], of_entry
+        pairs, of_entry = _distinct(sources[entries.row] * np.int64(count) + targets[entries.col])
+        products = [self._product(*divmod(pair, count)) for pair in pairs.tolist()]
+        # Most pairs of kinds do the same, and entries are quicker in long runs.
+        keys = [(size, *((f.before, id(f.matrix), f.after) for f in factors)) for factors, size in products]
+        distinct = dict(zip(keys, products, strict=True))
+        numbers = {key: number for number, key in enumerate(distinct)}
+        return list(distinct.values()), np.array([numbers[key] for key in keys], dtype=np.int32)[of_entry]
 
-    def _new_product(self, source: int, target: int) -> list[Factor]:
+    def _new_product(self, source: int, target: int) -> Product:
         """What an arc does to a tensor. The factors that shrink it come first."""
         matrices, lengths = {}, dict(self._axes[source])
         for clock, (fates, fate) in self._kinds[source].items():
@@ -147,11 +161,15 @@ class Modes:
             after = math.prod(length for other, length in lengths.items() if other > clock)
             product.append(Factor(before, matrix, after))
             lengths[clock] = matrix.shape[1]
+        return Product(product, int(self._sizes[target]))
+
+
+def _transposed(product: Product) -> Product:
+    if not product.factors:
         return product
-
-
-def _transposed(product: list[Factor]) -> list[Factor]:
-    return [factor._replace(matrix=factor.matrix.T) for factor in reversed(product)]
+    first = product.factors[0]
+    factors = [factor._replace(matrix=factor.matrix.T) for factor in reversed(product.factors)]
+    return Product(factors, first.before * len(first.matrix) * first.after)
 
 
 def modes_of(rows: Array, tables: Tables, fates: dict[int, Fates]) -> tuple[Modes, Array]:

@@ -17,6 +17,7 @@ from mrspn.solvers.estimate import Estimate
 _DIVISIONS = (1, 2, 3, 4, 5, 6, 7, 8, 10, 12, 14, 16, 20, 24, 28, 32, 40, 48, 64, 80, 96, 128, 192, 256)
 # The shares of the budget for a target that is out of reach, for the leading digits of small values, and for a margin.
 FEW_DIGITS, _SMALL_VALUES, _MARGIN = 0.3, 0.5, 0.1
+_OVERTIME, _IN_SIGHT = 2.0, 3  # the share for a target that so many more lattices will meet
 
 Tolerance = Callable[[Array], Array]
 
@@ -60,12 +61,18 @@ class _Progress:
         self._excess.append(float((self.errors / self._goal.allowed(self.values).clip(min=1e-300)).max()))
         self.is_done = not self._is_open.any() or self._idle >= 3
 
+    def narrow(self, spent: float) -> None:
+        """Give up the values that are not worth more than this share of the budget."""
+        is_open = ~(self.errors <= self._goal.allowed(self.values)) | np.isinf(self.errors)
+        is_open |= (self._is_open & (spent < _MARGIN)) | (self.lacks_leading_digits & (spent < _SMALL_VALUES))
+        self.is_done |= not is_open.any()
+        if not self.is_done:
+            self.limit.narrow(is_open)
+
     @property
-    def lacks_leading_digits(self) -> bool:
-        """Whether a small value that is surely not 0 is further from what is wanted than by a margin."""
-        return bool(
-            ((self.errors > 2 * self._goal.wanted(self.values)) & (np.abs(self.values) > 100 * self.errors)).any()
-        )
+    def lacks_leading_digits(self) -> Array:
+        """Where a small value that is surely not 0 is further from what is wanted than by a margin."""
+        return (self.errors > 2 * self._goal.wanted(self.values)) & (np.abs(self.values) > 100 * self.errors)
 
     def lattices_needed(self) -> int:
         """Until the errors are allowed, at best: they tend to fall ever faster."""
@@ -77,9 +84,9 @@ class _Progress:
         return math.ceil(math.log(last) / math.log(np.clip(3 * self._excess[-2] / last, 20, 1e6)))
 
 
-def lattice(layout: Layout, n: int, cells: float, most: float, expected: float = 0) -> Chain:
-    """The n-th chain, for a curve of so many cells. Raises TooManyStates beyond `most`."""
-    return simplified(chain_of(layout, n, most, expected), cells * n)
+def lattice(layout: Layout, n: int, cells: float, most: float, expected: float = 0, horizon: float = math.inf) -> Chain:
+    """The n-th chain, for a curve of so many cells, and as far as the `horizon` in cells. Raises TooManyStates beyond `most`."""
+    return simplified(chain_of(layout, n, most, expected, horizon), cells * n)
 
 
 def refine(limits: Sequence[Limit], goal: Goal) -> tuple[list[Estimate], float]:
@@ -95,9 +102,9 @@ def refine(limits: Sequence[Limit], goal: Goal) -> tuple[list[Estimate], float]:
         needed = progress.lattices_needed()
         ahead = [(n, growth.at(n)) for n in sequence[index : index + max(needed, 1)]]
         prices = [size.seconds + progress.limit.seconds(n, size) if size.fits else math.inf for n, size in ahead]
-        if needed and spent + sum(prices) <= goal.seconds:
+        if needed and spent + sum(prices) <= goal.seconds * (_OVERTIME if needed <= _IN_SIGHT else 1):
             return True
-        share = FEW_DIGITS if needed else _SMALL_VALUES if progress.lacks_leading_digits else _MARGIN
+        share = FEW_DIGITS if needed else _SMALL_VALUES if progress.lacks_leading_digits.any() else _MARGIN
         return spent + prices[0] <= share * goal.seconds
 
     for index, n in enumerate(sequence):
@@ -106,16 +113,19 @@ def refine(limits: Sequence[Limit], goal: Goal) -> tuple[list[Estimate], float]:
         most = 1.2 * MOST_STATES / (1 if index else 3 ** max(1, layout.dimension - 1))
         ahead = n + 2 * max(min(progress.lattices_needed(), 4) for progress in going)
         try:
-            cells = max(progress.limit.cells for progress in going)
-            chain = lattice(layout, n, cells, most, growth.at(ahead).searched if growth else 0)
+            cells, horizon = np.max([(progress.limit.cells, progress.limit.horizon) for progress in going], axis=0)
+            chain = lattice(layout, n, cells, most, growth.at(ahead).searched if growth else 0, horizon)
         except TooManyStates:
             break
         size = Size.of(chain)
         growth = growth.then(n, size) if growth else Growth.first(layout, size, chain.is_lumped)
         spent += size.seconds
-        going = [progress for progress in going if spent + progress.limit.seconds(n, size) <= 1.5 * goal.seconds]
+        going = [
+            progress for progress in going if spent + progress.limit.seconds(n, size) <= 1.25 * _OVERTIME * goal.seconds
+        ]
         for progress in going:
-            spent += progress.limit.add(n, chain, max(goal.seconds - spent, goal.seconds / 10))
+            spent += progress.limit.add(n, chain, max(goal.seconds - spent, goal.seconds / 3))
             progress.update()
+            progress.narrow(spent / goal.seconds)
         del chain
     return [Estimate(progress.values, progress.errors) for progress in everything], spent

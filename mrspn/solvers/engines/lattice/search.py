@@ -30,8 +30,10 @@ MAX_AGE = 1 << 20
 # The end of a slot makes a clock with modes that is FRESH or LASTS into the next of these, which awaits a fate.
 FRESH, YOUNG, LASTS, AGED, ENDS_EARLY, ENDS_LATE = range(6)
 MOVE, RATE, TALLY, DATE = range(4)  # the kinds of arcs; DATE + k marks the timers of the k-th occasion as due
-EXPANDED, FOUND, HASHED = range(3)  # the entries of Store.counts
-PAUSED, NEEDS_ROOM, ZERO_WEIGHTS = range(3)
+# The entries of Store.counts. The states before RELEASED are expanded if they begin a slot, and those before SCANNED if
+# they do not. The states before LAYER can be reached within SLOTS slots.
+EXPANDED, FOUND, HASHED, RELEASED, SCANNED, LAYER, SLOTS = range(7)
+PAUSED, NEEDS_ROOM, ZERO_WEIGHTS, FINISHED = range(4)
 NONE = -1
 _FIRST, _LAST = -2, -3  # in place of a rank to inherit
 
@@ -68,7 +70,8 @@ class Store(NamedTuple):
     counts: Array
     rows: Array
     slots: Array  # an open-addressing table of state numbers, at least twice as long as `rows`
-    starts: Array  # the first arc of each state
+    turns: Array  # of each state, when it was expanded
+    starts: Array  # the first arc of each turn
     targets: Array  # for a TALLY, node × columns + the column that fires
     values: Array
     kinds: Array
@@ -109,6 +112,7 @@ def _go_to_next(store: Store, value: float, kind: int) -> None:
         store.slots[slot] = store.counts[FOUND]
         for column in range(len(row)):
             store.rows[store.counts[FOUND], column] = row[column]
+        store.turns[store.counts[FOUND]] = NONE
         store.counts[FOUND] += 1
     _add_arc(store, store.slots[slot], value, kind)
 
@@ -300,9 +304,27 @@ def _expand(tables: Tables, store: Store) -> bool:
     return True
 
 
+@helper
+def _next_state(store: Store, horizon: int) -> int:
+    """All that can happen in one slot comes before the next. NONE if nothing else can happen within the `horizon`."""
+    counts = store.counts
+    for _ in range(3 * counts[FOUND]):
+        if counts[RELEASED] == counts[LAYER] and counts[SCANNED] == counts[FOUND]:
+            if counts[LAYER] == counts[FOUND] or counts[SLOTS] == horizon:
+                break
+            counts[LAYER] = counts[FOUND]
+            counts[SLOTS] += 1
+        cursor = RELEASED if counts[RELEASED] < counts[LAYER] else SCANNED
+        state = counts[cursor]
+        counts[cursor] += 1
+        if (store.rows[state, 0] & 7 == 0) == (cursor == RELEASED):
+            return state  # type: ignore[no-any-return]
+    return NONE
+
+
 @lean_loop
-def expand_states(tables: Tables, store: Store, most: int) -> int:
-    """Expand up to `most` states, breadth first."""
+def expand_states(tables: Tables, store: Store, most: int, horizon: int) -> int:
+    """Expand up to `most` states, slot by slot, as far as the slot `horizon`."""
     counts, row = store.counts, store.scratch[0]
     for state in range(counts[HASHED], counts[FOUND]):
         for column in range(len(row)):
@@ -310,17 +332,17 @@ def expand_states(tables: Tables, store: Store, most: int) -> int:
         store.slots[_slot_of(store, row)] = state
     status = PAUSED
     for _ in range(most):
-        state = counts[EXPANDED]
-        if state == counts[FOUND]:
-            break
-        if counts[FOUND] + tables.most_arcs > len(store.rows) or store.starts[state] + tables.most_arcs > len(
-            store.kinds
-        ):
+        turn = counts[EXPANDED]
+        if min(len(store.rows) - counts[FOUND], len(store.kinds) - store.starts[turn]) < tables.most_arcs:
             status = NEEDS_ROOM
+            break
+        state = _next_state(store, horizon)
+        if state == NONE:
+            status = FINISHED
             break
         for column in range(len(row)):
             row[column] = store.rows[state, column]
-        store.starts[state + 1] = store.starts[state]
+        store.turns[state], store.starts[turn + 1] = turn, store.starts[turn]
         if not _expand(tables, store):
             status = ZERO_WEIGHTS
             break

@@ -40,7 +40,7 @@ class Map(Protocol):
 class Slot:
     def __init__(self, chain: Chain, due: frozenset[int], gains: Gains) -> None:
         self.size, phases = chain.size, chain.slots[due]
-        self.moves = [chain.modes.matrix(moves.T.tocsr(), *kinds) for moves, *kinds in with_kinds(phases)]
+        self.moves = [chain.modes.matrix(*matrix) for matrix in with_kinds(phases)]
         self.gains = chain.modes.weighing(gains_of(chain, due, gains), chain.kinds)
         self.seconds = len(phases) * CALL * (1 + 4 * bool(chain.modes)) + SPARSE_ENTRY * chain.entries
 
@@ -82,7 +82,8 @@ class Powers:
             matrix, gains = self._squares[-1]
             square = matrix @ matrix
             square[np.abs(square) < _VANISHING] = 0
-            self._squares.append((square / square.sum(axis=0), gains + gains @ matrix))  # rounding must not make mass
+            sums = square.sum(axis=0)  # rounding must not make mass, but the states beyond a horizon lose theirs
+            self._squares.append((square / np.where(np.abs(sums - 1) < 1e-6, sums, 1), gains + gains @ matrix))
         for bit, (matrix, gains) in enumerate(self._squares):
             if times >> bit & 1:
                 x, earned = matrix @ x, earned + gains @ x

@@ -123,7 +123,6 @@ def tables_of(layout: Layout, n: int) -> tuple[Tables, dict[int, Fates]]:
     has_atoms = np.array([len(law.atoms[0]) > 0 for law in timing.laws], dtype=bool) & (has_axis | is_timer)
     lengths = [n * round(law.support[0] / layout.cell) for law in timing.laws]
     most_outcomes = int(counts.reshape(graph.size, -1).sum(axis=1).max())
-    most_fates = max(len(layout.modal.intersection(group.clocks)) for group in graph.groups)
     return Tables(
         clocks, running, may_fire, priorities, weights, earns, twins, marks,
         starts_of(counts).astype(np.int64), targets[order], values[order].astype(float), blocks[order], origins,
@@ -136,7 +135,7 @@ def tables_of(layout: Layout, n: int) -> tuple[Tables, dict[int, Fates]]:
         survivals=np.concatenate([[], *(table[1] for table in hazards)]),
         has_modes=np.isin(np.arange(len(variants)), list(fates)),
         last_stage=DEALING if fates else 0,
-        most_arcs=2 * most_outcomes + 4 * width + len(occasions) + 3**most_fates,
+        most_arcs=2 * most_outcomes + 4 * width + len(occasions) + 3 ** int(layout.modal_axes.max()),
     ), fates  # fmt: skip
 
 
