@@ -19,7 +19,7 @@ from mrspn.solvers.engines.lattice.search import DATE, DEALING, EXPANDED, FOUND,
 from mrspn.solvers.engines.lattice.tables import tables_of
 from mrspn.statespace.clock_graph import ClockGraph
 
-MOST_STATES, MOST_ENTRIES = 4_000_000, 12_000_000  # of a search and of the matrices, which take about 1 GB
+MOST_STATES, MOST_ENTRIES = 6_000_000, 16_000_000  # of a search and of the matrices, which take about 1.5 GB
 _NEGLIGIBLE = 1e-26  # the probability of a path through one phase
 _INTERPRETED_STATES = 5000  # take about as long as loading the compiled loop
 _STATES_PER_CALL = 500_000

@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from mrspn.solvers.engines.lattice.chain import MOST_ENTRIES, MOST_STATES, Chain
-from mrspn.solvers.engines.lattice.embedding import iterations
+from mrspn.solvers.engines.lattice.embedding import SWEEP, iterations
 from mrspn.solvers.engines.lattice.layout import Layout
 from mrspn.solvers.engines.lattice.long_run import solver_seconds
 from mrspn.solvers.engines.lattice.stepping import CALL, SPARSE_ENTRY, squared_seconds, squaring_seconds
@@ -36,7 +36,7 @@ class Size(NamedTuple):
     @property
     def seconds(self) -> float:
         """To build the chain."""
-        return 0.015 + 5e-7 * self.searched + 1e-7 * self.built
+        return 0.015 + 6e-7 * self.searched + 1.2e-7 * self.built
 
     @property
     def slot_seconds(self) -> float:
@@ -52,9 +52,10 @@ class Growth(NamedTuple):
 
     @classmethod
     def first(cls, layout: Layout, size: Size, is_lumped: bool = False) -> "Growth":
-        built = layout.dimension - 0.2 * (layout.dimension > 1)  # the faces of a small lattice are most of it
-        stepped = max(1, built - 1) if is_lumped else built
-        return cls(1, size, (stepped, stepped, built, built))
+        """The groups with the most axes may be a small part of the coarse lattices, and their faces most of that."""
+        ratios = (late / early for early, late in zip(*(Size.estimated(layout, n) for n in (1, 10)), strict=True))
+        states, entries, *built = (math.log10(ratio) - 0.2 * (layout.dimension > 1) for ratio in ratios)
+        return cls(1, size, (*(max(1, power - 1) if is_lumped else power for power in (states, entries)), *built))
 
     def then(self, n: int, size: Size) -> "Growth":
         ratios = (max(new / (old or 1), 1) for new, old in zip(size, self.size, strict=True))
@@ -83,10 +84,14 @@ def curve_seconds(layout: Layout, n: int, size: Size, cells: float, sampled: int
     return _stepping_seconds(size, cells * n, sampled + dates) + sampled * n * (10 * CALL + size.slot_seconds)
 
 
+def embedding_seconds(layout: Layout, size: Size) -> float:
+    return 0.0 if layout.timing.calendar.cycle else 1.2e-7 * size.built
+
+
 def long_run_seconds(layout: Layout, n: int, size: Size) -> float:
     calendar = layout.timing.calendar
     slots = float(calendar.unit / layout.cell * n)
     seconds = _stepping_seconds(size, calendar.start * slots, len(calendar.once) + 1)
     if calendar.cycle:
         return seconds + _stepping_seconds(size, calendar.period * slots, len(calendar.cycle), _PERIODS)
-    return seconds + solver_seconds(size.states, 2 * size.slot_seconds, iterations(layout))
+    return seconds + solver_seconds(size.states, SWEEP * size.slot_seconds, iterations(layout))

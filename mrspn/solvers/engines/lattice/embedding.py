@@ -79,9 +79,9 @@ class _Renewals:
         arcs = sparse.csr_array((arcs.data, place[arcs.indices], arcs.indptr), arcs.shape)
         classes = closed_classes(arcs)
         is_back = arcs.indices <= row_of_each_entry(arcs.indptr)
-        entries = np.flatnonzero(np.bincount(arcs.indices[is_back]))
+        entries = np.flatnonzero(is_entry := np.bincount(arcs.indices[is_back]) > 0)
         self.classes = np.repeat(classes[entries], modes.sizes(kinds[entries]))
-        arcs.indices[is_back] = count + np.searchsorted(entries, arcs.indices[is_back])
+        arcs.indices[is_back] = count - 1 + np.cumsum(is_entry, dtype=np.int32)[arcs.indices[is_back]]
         kinds, between = np.append(kinds, kinds[entries]), place[: len(chain.kinds)]
         arcs.resize(len(kinds), len(kinds))
 

@@ -8,13 +8,13 @@ import numpy as np
 from mrspn.numerics.arrays import Array
 from mrspn.numerics.lattice import split_at_multiples
 from mrspn.solvers.engines.lattice.chain import MOST_STATES, TooManyStates
-from mrspn.solvers.engines.lattice.costs import Growth, Size, curve_seconds, long_run_seconds
+from mrspn.solvers.engines.lattice.costs import Growth, Size, curve_seconds, embedding_seconds, long_run_seconds
 from mrspn.solvers.engines.lattice.flow import flow_seconds, is_flow
 from mrspn.solvers.engines.lattice.layout import Layout, Timing, layout_of
-from mrspn.solvers.engines.lattice.refinement import FEW_DIGITS, divisions, lattice
+from mrspn.solvers.engines.lattice.refinement import FEW_DIGITS, OVERTIME, divisions, lattice
 
 _FAR_TAIL, _NEAR_TAIL = 1e-24, 1e-13  # where unbounded delays end, if that costs little and otherwise
-_ACCURACIES = (1e-12, 1e-10, 1e-8, 1e-6)  # of matrix-exponential forms
+_ACCURACIES = (1e-12, 3e-11, 1e-8, 1e-6)  # of matrix-exponential forms
 _LITTLE = 0.3  # seconds
 _PROBED_STATES = 300_000
 _LEAST_LATTICES = 3  # for an error
@@ -90,6 +90,7 @@ class Forecaster:
 
         def seconds_of(n: int, size: Size) -> float:
             work = curve_seconds(layout, n, size, last, len(cells)) if last else long_run_seconds(layout, n, size)
+            work += 0 if last else embedding_seconds(layout, size)
             return size.seconds + work if size.fits else math.inf
 
         needed = _divisions_needed(layout, is_curve=bool(last))
@@ -98,7 +99,7 @@ class Forecaster:
             growth = self._probed(layout, last, growth)
         seconds, count = 0.0, 0
         for n in divisions(layout):
-            if seconds + (price := seconds_of(n, growth.at(n))) > self._seconds:
+            if seconds + (price := seconds_of(n, growth.at(n))) > self._seconds * (OVERTIME if n >= needed - 1 else 1):
                 break
             seconds, count = seconds + price, count + 1
             if n >= needed:

@@ -25,6 +25,7 @@ class Limit(ABC):
     errors: Array
     cells = 0.0  # that have to be stepped through
     horizon = math.inf  # in cells
+    latest: Array | slice = slice(None)  # the rows of the values that need that horizon
 
     def __init__(self, layout: Layout, forms: Array) -> None:
         self.layout, self.forms = layout, forms
@@ -88,6 +89,7 @@ class Curves(Limit):
         """The early cells are the roughest, and take fewer steps and states."""
         self._cells = self._cells[: self._cell_of[is_open.any(axis=1)].max() + 1]
         self.cells = self.horizon = float(self._cells[-1] + 1)
+        self.latest = self._cell_of == len(self._cells) - 1
         self._series.keep(len(self._cells))
 
     def _samples(self, n: int, chain: Chain) -> Array:
@@ -147,7 +149,7 @@ class SteadyValues(Limit):
         self.values, self.errors = np.full(len(forms), np.nan), np.full(len(forms), np.inf)
 
     def seconds(self, n: int, size: costs.Size) -> float:
-        return self._pace * costs.long_run_seconds(self.layout, n, size)
+        return self._pace * costs.long_run_seconds(self.layout, n, size) + costs.embedding_seconds(self.layout, size)
 
     def add(self, n: int, chain: Chain, seconds: float) -> float:
         layout = self.layout
@@ -170,7 +172,7 @@ class SteadyValues(Limit):
             error = self._caution * series.errors + series.amplification * run.errors[column] + unresolved * abs(limit)
             error += cut * (abs(limit) + np.abs(layout.timing.graph.rewards[:, column]).max())
             self.errors[column] = np.inf if is_leaking or np.isnan(error) else error
-        return run.seconds
+        return run.seconds + costs.embedding_seconds(layout, costs.Size.of(chain))
 
     def _falls(self, values: list[float]) -> bool:
         """Whether the values of the lattices go down as if to 0."""

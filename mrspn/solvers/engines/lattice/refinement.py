@@ -17,7 +17,7 @@ from mrspn.solvers.estimate import Estimate
 _DIVISIONS = (1, 2, 3, 4, 5, 6, 7, 8, 10, 12, 14, 16, 20, 24, 28, 32, 40, 48, 64, 80, 96, 128, 192, 256)
 # The shares of the budget for a target that is out of reach, for the leading digits of small values, and for a margin.
 FEW_DIGITS, _SMALL_VALUES, _MARGIN = 0.3, 0.5, 0.1
-_OVERTIME, _IN_SIGHT = 2.0, 3  # the share for a target that so many more lattices will meet
+OVERTIME, _IN_SIGHT = 2.0, 3  # the share for a target that so many more lattices will meet
 
 Tolerance = Callable[[Array], Array]
 
@@ -35,12 +35,12 @@ def divisions(layout: Layout) -> list[int]:
 
 
 class _Progress:
-    """The best values of a limit so far, and how far the worst of them was from the goal after each lattice."""
+    """The best values of a limit so far, and how far each was from the goal after each lattice."""
 
     def __init__(self, limit: Limit, goal: Goal) -> None:
         self.limit, self._goal = limit, goal
         self.values, self.errors = limit.values.copy(), limit.errors.copy()
-        self._excess: list[float] = []
+        self._excess: list[Array] = []
         self.is_done = False
         self._idle = 0
 
@@ -58,7 +58,7 @@ class _Progress:
             gains = self._is_open & ((errors < 0.8 * self.errors) | (len(self._excess) < 8))
         self.values, self.errors = np.where(stands, self.values, values), np.where(stands, self.errors, errors)
         self._idle = 0 if gains.any() else self._idle + 1
-        self._excess.append(float((self.errors / self._goal.allowed(self.values).clip(min=1e-300)).max()))
+        self._excess.append(self.errors / self._goal.allowed(self.values).clip(min=1e-300))
         self.is_done = not self._is_open.any() or self._idle >= 3
 
     def narrow(self, spent: float) -> None:
@@ -74,14 +74,14 @@ class _Progress:
         """Where a small value that is surely not 0 is further from what is wanted than by a margin."""
         return (self.errors > 2 * self._goal.wanted(self.values)) & (np.abs(self.values) > 100 * self.errors)
 
-    def lattices_needed(self) -> int:
+    def lattices_needed(self, rows: Array | slice = slice(None)) -> int:
         """Until the errors are allowed, at best: they tend to fall ever faster."""
-        last = self._excess[-1] if self._excess else math.inf
+        before, last = [math.inf, math.inf, *(float(excess[rows].max()) for excess in self._excess)][-2:]
         if last <= 1:
             return 0
-        if last == math.inf or len(self._excess) < 4:
+        if not last < math.inf or len(self._excess) < 4:
             return 1
-        return math.ceil(math.log(last) / math.log(np.clip(3 * self._excess[-2] / last, 20, 1e6)))
+        return math.ceil(math.log(last) / math.log(np.clip(3 * before / last, 40, 1e6)))
 
 
 def lattice(layout: Layout, n: int, cells: float, most: float, expected: float = 0, horizon: float = math.inf) -> Chain:
@@ -99,10 +99,13 @@ def refine(limits: Sequence[Limit], goal: Goal) -> tuple[list[Estimate], float]:
     def is_worth(progress: _Progress, index: int) -> bool:
         if growth is None:
             return True
-        needed = progress.lattices_needed()
+        # Once the latest values are settled the lattices get cheaper, so those are a goal in themselves.
+        needed, for_latest = progress.lattices_needed(), progress.lattices_needed(progress.limit.latest)
         ahead = [(n, growth.at(n)) for n in sequence[index : index + max(needed, 1)]]
         prices = [size.seconds + progress.limit.seconds(n, size) if size.fits else math.inf for n, size in ahead]
-        if needed and spent + sum(prices) <= goal.seconds * (_OVERTIME if needed <= _IN_SIGHT else 1):
+        if needed and spent + sum(prices) <= goal.seconds * (OVERTIME if needed <= _IN_SIGHT else 1):
+            return True
+        if for_latest and spent + sum(prices[:for_latest]) <= goal.seconds:
             return True
         share = FEW_DIGITS if needed else _SMALL_VALUES if progress.lacks_leading_digits.any() else _MARGIN
         return spent + prices[0] <= share * goal.seconds
@@ -121,7 +124,7 @@ def refine(limits: Sequence[Limit], goal: Goal) -> tuple[list[Estimate], float]:
         growth = growth.then(n, size) if growth else Growth.first(layout, size, chain.is_lumped)
         spent += size.seconds
         going = [
-            progress for progress in going if spent + progress.limit.seconds(n, size) <= 1.25 * _OVERTIME * goal.seconds
+            progress for progress in going if spent + progress.limit.seconds(n, size) <= 1.25 * OVERTIME * goal.seconds
         ]
         for progress in going:
             spent += progress.limit.add(n, chain, max(goal.seconds - spent, goal.seconds / 3))
