@@ -58,9 +58,12 @@ class Extrapolation:
     does not count; and where they fall slowly, all that are to come are summed as a geometric series.
     """
 
-    def __init__(self, powers: Sequence[float], window: int) -> None:
-        """`powers` of the step make up the error, in order. The last `window` lattices are used."""
-        self._powers, self._window = tuple(powers), window
+    def __init__(self, powers: Sequence[float], window: int, caution: float = 1.0) -> None:
+        """`powers` of the step make up the error, in order. The last `window` lattices are used.
+
+        `caution` is for changes that may fall fast for a while, and then more slowly.
+        """
+        self._powers, self._window, self._caution = tuple(powers), window, caution
         self.divisions: list[int] = []
         self._series: list[Array] = []
         self._changes: list[Array] = []
@@ -97,6 +100,6 @@ class Extrapolation:
         earliest, earlier, last = (change + floor for change in [size, *self._changes][-3:])
         was = np.clip(earlier / earliest, 0.005 if len(self._changes) > 2 else 0.2, 1)
         ratio = np.minimum(np.maximum(was, last / earlier), 0.85)
-        foreseen = np.maximum(last, earlier * was) * np.maximum(6 * ratio / (1 - ratio), 2)
+        foreseen = np.maximum(last, earlier * was) * np.maximum(6 * ratio / (1 - ratio), 2 * self._caution)
         # Changes that are rounding errors do not fall, nor do they add up.
         return np.where(np.maximum(last, earlier) < 1e3 * floor, np.minimum(foreseen, 2 * (last + earlier)), foreseen)

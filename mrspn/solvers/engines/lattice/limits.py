@@ -30,10 +30,12 @@ class Limit(ABC):
     def __init__(self, layout: Layout, forms: Array) -> None:
         self.layout, self.forms = layout, forms
         self._means = self._extrapolation()
-        self._caution = 1 if layout.is_analytic else 4
 
-    def _extrapolation(self) -> Extrapolation:
-        return Extrapolation(self.layout.powers, window=7 if self.layout.is_even else 9)
+    def _extrapolation(self, is_rough: bool = False) -> Extrapolation:
+        """A rough curve needs fine lattices for its samples, and then more powers would only add rounding errors."""
+        layout = self.layout
+        window = (7 if layout.is_even else 9) - 2 * is_rough
+        return Extrapolation(layout.powers, window, caution=1 if layout.is_analytic else 4)
 
     @abstractmethod
     def seconds(self, n: int, size: costs.Size) -> float:
@@ -72,7 +74,7 @@ class Curves(Limit):
             cells[late], rests[late] = divmod(as_fraction(times[late]), layout.cell)
         self._cells, self._cell_of = np.unique(cells, return_inverse=True)
         self.cells = self.horizon = float(self._cells[-1] + 1)
-        self._rests, self._series = rests, self._extrapolation()
+        self._rests, self._series = rests, self._extrapolation(is_rough=not layout.is_analytic)
         self.values, self.errors = np.full((2, len(times), len(forms)), [[[np.nan]], [[np.inf]]])
 
     def seconds(self, n: int, size: costs.Size) -> float:
@@ -115,7 +117,7 @@ class Curves(Limit):
         rests, times = self._rests[rows, None], self.times[rows, None]
         points, sizes = 2 * rests / cell - 1, np.abs(series).sum(axis=0)
         rounding = EPS * self._series.amplification * (8 + np.sqrt(times / cell * n))
-        errors = self._caution * self._series.errors[self._cell_of[rows]] + sizes * (rounding + unresolved)[..., None]
+        errors = self._series.errors[self._cell_of[rows]] + sizes * (rounding + unresolved)[..., None]
         rate, impulses = (legendre.legval(points, series[:, :, kind], tensor=False) for kind in (0, 1))
         # Gauss's rule keeps the digits of a short integral, which a difference of antiderivatives would lose.
         nodes, weights, _ = panels.gauss(len(series) // 2 + 1)
@@ -169,7 +171,7 @@ class SteadyValues(Limit):
             series = self._series[column]
             series.add(n, np.array([value]))
             limit = self.values[column] = series.limit[0]
-            error = self._caution * series.errors + series.amplification * run.errors[column] + unresolved * abs(limit)
+            error = series.errors + series.amplification * run.errors[column] + unresolved * abs(limit)
             error += cut * (abs(limit) + np.abs(layout.timing.graph.rewards[:, column]).max())
             self.errors[column] = np.inf if is_leaking or np.isnan(error) else error
         return run.seconds + costs.embedding_seconds(layout, costs.Size.of(chain))
