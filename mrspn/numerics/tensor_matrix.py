@@ -6,12 +6,13 @@ formed: its factors are applied one after the other, with SIMD vectors along the
 """
 
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from mrspn.numerics.arrays import Array, Sparse, starts_of
-from mrspn.numerics.compiled import helper, summing_loop
+from mrspn.numerics.compiled import Loop, helper
 from mrspn.numerics.simd import WIDTH, aligned_zeros, load, spread, store
 
 _BEFORE, _ROWS, _COLUMNS, _AFTER, _FIRST = range(5)  # the columns of `_Products.factors`
@@ -51,8 +52,13 @@ class TensorMatrix:
     """The tensors of the rows, and those of the columns, lie one after another in a vector."""
 
     def __init__(
-        self, entries: Sparse, sizes: tuple[Array, Array], products: Sequence[Product], of_entry: Array, levels: Array | None
-    ) -> None:  # fmt: skip
+        self,
+        entries: Sparse,
+        sizes: tuple[Array, Array],
+        products: Sequence[Product],
+        of_entry: Array,
+        levels: Array | None,
+    ) -> None:
         """`entries` has coordinates, and `sizes` are those of the tensors of its rows and of its columns.
 
         A triangular matrix has `levels`, one for each entry: it comes after all entries in the row of its source.
@@ -63,7 +69,7 @@ class TensorMatrix:
         order = np.argsort(keys.astype(np.uint16) if keys.max(initial=0) < 2**16 else keys, kind="stable")
         starts = np.flatnonzero(np.diff(keys[order], prepend=-1, append=-1))
         rows, columns = (ends[order] for ends in entries.coords)
-        ends = sources.astype(np.uint32)[columns], targets.astype(np.uint32)[rows]
+        ends = sources[columns], targets[rows]
         self._runs = _Runs(starts, of_entry[order[starts[:-1]]].astype(np.int64), *ends, entries.data[order])
 
         factors = [factor for product in products for factor in product.factors]
@@ -110,17 +116,14 @@ def _multiply(
             for column in range(columns):
                 total = 0.0
                 for k in range(inner):
-                    total += (
-                        left[np.uint64(first + row * down + k * across)]
-                        * right[np.uint64(start + k * columns + column)]
-                    )
-                out[np.uint64(to + row * columns + column)] = total
+                    total += left[first + row * down + k * across] * right[start + k * columns + column]
+                out[to + row * columns + column] = total
             continue
         for block in range(0, columns, 2 * WIDTH):  # two sums at once hide each other's latency
             lane, other = min(block, columns - WIDTH), min(block + WIDTH, columns - WIDTH)
             sums, others = spread(0.0), spread(0.0)
             for k in range(inner):
-                weight = spread(left[np.uint64(first + row * down + k * across)])
+                weight = spread(left[first + row * down + k * across])
                 sums = sums + weight * load(right, start + k * columns + lane)
                 others = others + weight * load(right, start + k * columns + other)
             store(out, to + row * columns + lane, sums)
@@ -145,11 +148,11 @@ def _transform(products: _Products, product: int, x: Array, start: int, scratch:
     return start
 
 
-@summing_loop
+@partial(Loop, unsigned=True, fastmath={"reassoc"})
 def _add_product(runs: _Runs, products: _Products, x: Array, y: Array, scratch: Array) -> None:
     """y += M x"""
     for run in range(len(runs.products)):
-        product, begin, end = runs.products[run], np.uint64(runs.starts[run]), np.uint64(runs.starts[run + 1])
+        product, begin, end = runs.products[run], runs.starts[run], runs.starts[run + 1]
         size, is_plain = products.sizes[product], products.starts[product] == products.starts[product + 1]
         if is_plain and size == 1:
             for entry in range(begin, end):
@@ -157,11 +160,11 @@ def _add_product(runs: _Runs, products: _Products, x: Array, y: Array, scratch: 
             continue
         tensor, whole = x if is_plain else scratch, size // WIDTH * WIDTH
         for entry in range(begin, end):
-            start, to, value = np.int64(runs.sources[entry]), np.int64(runs.targets[entry]), runs.values[entry]
+            start, to, value = runs.sources[entry], runs.targets[entry], runs.values[entry]
             if not is_plain:
                 start = _transform(products, product, x, start, scratch)
             for lane in range(0, whole, WIDTH):
                 store(y, to + lane, load(y, to + lane) + spread(value) * load(tensor, start + lane))
             for lane in range(WIDTH - 1):  # a fixed count, which the compiler unrolls
                 if whole + lane < size:
-                    y[np.uint64(to + whole + lane)] += value * tensor[np.uint64(start + whole + lane)]
+                    y[to + whole + lane] += value * tensor[start + whole + lane]

@@ -1,9 +1,7 @@
 """Substitution in a sparse matrix that is strictly triangular."""
 
-import numpy as np
-
 from mrspn.numerics.arrays import Array, Sparse
-from mrspn.numerics.compiled import for_steps, lean_loop
+from mrspn.numerics.compiled import for_steps, unsigned_loop
 from mrspn.numerics.tensor_matrix import TensorMatrix
 
 
@@ -17,14 +15,14 @@ def substitute(matrix: Sparse | TensorMatrix, given: Array, is_upper: bool = Fal
     return given
 
 
-@lean_loop
+@unsigned_loop
 def _substitute(starts: Array, columns: Array, values: Array, x: Array, upwards: bool) -> None:
     for done in range(len(x)):
         row = len(x) - 1 - done if upwards else done
         if x.shape[1] == 1:
             total = x[row, 0]
-            for entry in range(np.uint64(starts[row]), np.uint64(starts[row + 1])):
-                total += values[entry] * x[np.uint64(columns[entry]), 0]
+            for entry in range(starts[row], starts[row + 1]):
+                total += values[entry] * x[columns[entry], 0]
             x[row, 0] = total
             continue
         for entry in range(starts[row], starts[row + 1]):

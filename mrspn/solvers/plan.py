@@ -1,14 +1,15 @@
 """The planner: the one place that chooses among the engines.
 
 It goes through the ranks of `registry.ENGINES`. The engines of a rank are assessed, and run in the order of their
-promise, each on just the values that are still missing or that it can expect to improve. Every value comes from the
+promise, each on just the values that are still missing or that it can expect to improve. Curves
+and steady values may each have their own favourite. Every value comes from the
 engine with the smallest error for it. Measures that stop in different markings are planned apart, since one may have a
 regenerative process where another has not. An engine that searches for itself is asked before a large net is explored,
 and is all that is left if the markings are too many.
 """
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from importlib import import_module
@@ -220,14 +221,25 @@ class Plan:
                 self._run_engine(name, verdict, space, measures)
             else:
                 costs[name] = verdict
-        for name, cost in sorted(costs.items(), key=lambda pair: (pair[1].reach, pair[1].seconds)):
+        if len(costs) > 1 and (asked := self._open(measures, 0.0)) and all(parts := (asked.limits, asked.curves)):
+            for_limits, for_curves = (
+                _by_promise({n: _engine(n).assess(space, part) for n in costs}) for part in parts if part
+            )
+            if for_limits and for_curves and for_limits[0][0] != for_curves[0][0]:
+                self._run_engine(*for_limits[0], space, measures, only_limits=True)
+                self._run_engine(*for_curves[0], space, measures)
+                del costs[for_curves[0][0]]
+        for name, cost in _by_promise(costs):
             self._run_engine(name, cost, space, measures)
 
-    def _run_engine(self, name: str, cost: Cost, space: StateSpace, measures: Sequence[Measure]) -> None:
+    def _run_engine(
+        self, name: str, cost: Cost, space: StateSpace, measures: Sequence[Measure], only_limits: bool = False
+    ) -> None:
         why = cost.why + f", about {cost.seconds:.2g} s" * bool(cost.seconds)
         if (asked := self._open(measures, cost.reach)) is None:
             self._record(name, measures, True, f"{why}, but it would not improve on the answer")
             return
+        asked = (asked.limits or asked) if only_limits else asked
         try:
             outcome = _engine(name).solve(space, asked, partial(self._for_piece, name))
         except UnsupportedError as obstacle:
@@ -345,6 +357,12 @@ def _apart(groups: Iterable[tuple[StateSpace, list[Measure]]]) -> Iterator[tuple
         if means := [measure for measure in measures if measure.level is None]:
             yield space, means
         yield from ((space, [measure]) for measure in measures if measure.level is not None)
+
+
+def _by_promise(verdicts: Mapping[str, Cost | Refusal]) -> list[tuple[str, Cost]]:
+    """The engines that apply: first the one that expects the smallest error, or the same for the least work."""
+    costs = [(name, verdict) for name, verdict in verdicts.items() if isinstance(verdict, Cost)]
+    return sorted(costs, key=lambda pair: (pair[1].reach, pair[1].seconds))
 
 
 def _engine(name: str) -> Engine:

@@ -16,6 +16,7 @@ from mrspn.solvers.target import SMALLEST_TOLERANCE, Target, is_probability
 from mrspn.statespace.reachability import MAX_MARKINGS
 
 EFFORT = 20.0
+OVERTIME = 2.0  # times its share of the effort, for work that can be expected to meet the tolerance
 NO_TIMES = np.empty(0)
 
 
@@ -138,6 +139,17 @@ class Query:
         is_same = all(getattr(self.settings, name) is value for name, value in settings.items())
         changed = self.settings if is_same else replace(self.settings, **settings)
         return replace(self, measures=tuple(measures), times=times, settings=changed)
+
+    @property
+    def limits(self) -> "Query | None":
+        """The part that asks for steady values, if there is one."""
+        return self.about(filter(self.has_limit, self.measures), NO_TIMES) if self.steady else None
+
+    @property
+    def curves(self) -> "Query | None":
+        """The other part."""
+        measures = list(filter(self.has_curve, self.measures))
+        return self.about(measures, steady=False) if measures else None
 
     def without(self, *engines: str) -> "Query":
         return replace(self, excluded=self.excluded | set(engines))

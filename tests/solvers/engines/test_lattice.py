@@ -66,8 +66,9 @@ def test_two_uniform_steps_against_a_deadline():
         [({"delay": {"weibull": {"shape": 2, "scale": 3}}}, {"delay": 1}), ({"rate": 0.3}, {"delay": 2})],
         [({"delay": {"weibull": {"shape": 2, "scale": 900}}}, {"delay": 4}), ({"rate": 0.002}, {"delay": 8})],
         [({"delay": {"erlang": {"stages": 3, "mean": 50}}}, {"delay": 1}), ({"delay": 20}, {"delay": 2})],
+        [({"delay": {"weibull": {"shape": shape, "scale": 9}}}, {"delay": 1}) for shape in (2, 3)],
     ],
-    ids=["fixed", "uniform", "three clocks", "smooth", "modes", "phases and a calendar"],
+    ids=["fixed", "uniform", "three clocks", "smooth", "modes", "phases and a calendar", "modes of two clocks"],
 )
 def test_independent_units_give_the_product_of_their_own_curves(cycles):
     net, times = units(*cycles), [0, 0.7, 2, 5.25, 21]
@@ -149,6 +150,22 @@ def test_a_rare_loss_keeps_its_digits():
     assert (result["down"].errors < 1e-6 * down).all()
     assert result["down"].steady == pytest.approx((2 * rate / (1 + 2 * rate)) ** 2, rel=1e-8)
     assert_matches(result["life"], steady=(1 / (2 * rate) + caught / rate) / caught)
+
+
+def test_a_lognormal_delay_that_is_cut_short_converges_as_fast_as_any():
+    """A job is dropped after the time 1, so its axis ends in the middle of its distribution."""
+    job = {"in": "busy", "out": "idle", "delay": {"lognormal": {"mu": 0, "sigma": 0.3}}}
+    drop, start = {"in": "busy", "out": "idle", "delay": 1}, {"in": "idle", "out": "busy", "delay": uniform(0, 1)}
+    net = {"places": {"idle": 1, "busy": 0}, "transitions": {"job": job, "drop": drop, "start": start}}
+    result = on_lattice(net | {"measures": {"done": {"throughput": "job"}}}, tol=1e-11)
+    busy = quad(lambda x: math.erfc(math.log(x) / 0.3 / math.sqrt(2)) / 2, 0, 1, epsabs=1e-14)[0]
+    assert_matches(result["done"], steady=0.5 / (0.5 + busy), tol=1e-11)
+
+
+def test_an_early_time_needs_only_the_states_that_can_be_reached_by_then():
+    """Three units with lives of up to 60 cells, of which none is mended before the time asked for."""
+    net = units(*[({"delay": uniform(0, 60)}, {"delay": uniform(2, high)}) for high in (30, 31, 32)])
+    assert_matches(on_lattice(net, [0.3, 2], steady=False)["down"], (np.array([0.3, 2]) / 60) ** 3)
 
 
 def test_a_large_lattice_is_iterated_to_the_same_limits():

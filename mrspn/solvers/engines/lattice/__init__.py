@@ -10,7 +10,8 @@ even powers alone, so that few lattices give many digits.
     tables      the graph and the hazards as arrays         embedding, long_run   steady values and totals
     search      the states and arcs of one lattice          limits, refinement    extrapolation, and when to stop
     chain       their matrices                              costs, forecast       what is affordable
-    lumping     cheaper matrices                            estimates             all of it for one query
+    modes       smooth clocks without axes                  estimates             all of it for one query
+    lumping     cheaper matrices
 """
 
 import numpy as np

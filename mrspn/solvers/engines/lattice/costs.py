@@ -6,7 +6,7 @@ from typing import NamedTuple
 from mrspn.solvers.engines.lattice.chain import MOST_ENTRIES, MOST_STATES, Chain
 from mrspn.solvers.engines.lattice.embedding import SWEEP, iterations
 from mrspn.solvers.engines.lattice.layout import Layout
-from mrspn.solvers.engines.lattice.long_run import solver_seconds
+from mrspn.solvers.engines.lattice.long_run import ORTHOGONALISING, solver_seconds
 from mrspn.solvers.engines.lattice.stepping import CALL, SPARSE_ENTRY, squared_seconds, squaring_seconds
 
 _PERIODS = 15  # that the long run usually takes
@@ -94,4 +94,10 @@ def long_run_seconds(layout: Layout, n: int, size: Size) -> float:
     seconds = _stepping_seconds(size, calendar.start * slots, len(calendar.once) + 1)
     if calendar.cycle:
         return seconds + _stepping_seconds(size, calendar.period * slots, len(calendar.cycle), _PERIODS)
-    return seconds + solver_seconds(size.states, SWEEP * size.slot_seconds, iterations(layout))
+    step = SWEEP * size.slot_seconds + ORTHOGONALISING * min(size.states, _ageless_states(layout))
+    return seconds + solver_seconds(size.states, step, iterations(layout, n))
+
+
+def _ageless_states(layout: Layout) -> float:
+    """These are most of a large embedded chain."""
+    return float(layout.states(1) @ [not extents for extents in layout.extents])

@@ -4,6 +4,8 @@ With a calendar that repeats, that chain takes one step in each period. Otherwis
 their oldest clock, and it steps whenever that age falls: between two steps the lattice is triangular.
 """
 
+import math
+
 import numpy as np
 from scipy import sparse
 
@@ -18,9 +20,9 @@ from mrspn.solvers.engines.lattice.stepping import CALL, SPARSE_ENTRY, Slots, ga
 SWEEP = 1.3  # its cost in slots
 
 
-def iterations(layout: Layout) -> int:
+def iterations(layout: Layout, n: int) -> int:
     """Modes have no order of ages, so where only they change, the embedded chain takes a step in every slot."""
-    return ITERATIONS * (3 if layout.modal else 1)
+    return round(ITERATIONS * (math.sqrt(n) if layout.modal else 1))
 
 
 def embedded_in(chain: Chain, layout: Layout) -> Embedded:
@@ -40,7 +42,7 @@ def embedded_in(chain: Chain, layout: Layout) -> Embedded:
         x,
         earned + more,
         not timing.is_ranked,
-        iterations(layout),
+        iterations(layout, int(layout.cell / chain.step)),
     )
 
 

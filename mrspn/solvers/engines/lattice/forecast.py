@@ -11,7 +11,8 @@ from mrspn.solvers.engines.lattice.chain import MOST_STATES, TooManyStates
 from mrspn.solvers.engines.lattice.costs import Growth, Size, curve_seconds, embedding_seconds, long_run_seconds
 from mrspn.solvers.engines.lattice.flow import flow_seconds, is_flow
 from mrspn.solvers.engines.lattice.layout import Layout, Timing, layout_of
-from mrspn.solvers.engines.lattice.refinement import FEW_DIGITS, OVERTIME, divisions, lattice
+from mrspn.solvers.engines.lattice.refinement import FEW_DIGITS, divisions, lattice
+from mrspn.solvers.query import OVERTIME
 
 _FAR_TAIL, _NEAR_TAIL = 1e-24, 1e-13  # where unbounded delays end, if that costs little and otherwise
 _ACCURACIES = (1e-12, 3e-11, 1e-8, 1e-6)  # of matrix-exponential forms
@@ -41,7 +42,9 @@ def _divisions_needed(layout: Layout, is_curve: bool) -> float:
     events = float(layout.cell) / layout.timing.shortest_scale  # in a cell
     resolution = max(math.sqrt(events), events / 1.4)
     needed = 3.5 + 5.5 * resolution if is_curve else 3 + 2.5 * resolution
-    return needed * (1.3 if layout.is_even and not layout.is_analytic else 1 if layout.is_even else 1.5)
+    if not layout.is_even:  # the more powers of the step come early, the more lattices it takes to cancel them
+        return needed * max(1.5, 0 if is_curve else (sum(power < 5 for power in layout.powers) / 4) ** 3)
+    return needed * (1 if layout.is_analytic else 1.3)
 
 
 class Forecaster:

@@ -18,6 +18,7 @@ from mrspn.numerics.progress import report
 from mrspn.solvers.engines.lattice.stepping import DENSE_TERM, LARGEST_DENSE, Map
 
 ITERATIONS = 80  # that GMRES usually needs
+ORTHOGONALISING = 3e-8  # seconds for each state in an iteration
 _ALWAYS_DIRECT = 0.05  # seconds
 _KRYLOV_ENTRIES = 10_000_000
 _ENOUGH = 3e-13  # as a relative error
@@ -80,9 +81,11 @@ def long_run(chain: Embedded, is_total: Array, seconds: float) -> LongRun:
 
     (rate, turnover), (total, size) = np.split(rates, 2), np.split(earned, 2)
     error = solver.error + 16 * EPS
-    endless = np.where(np.abs(rate) > max(error, 1e-9) * turnover, np.copysign(np.inf, rate), np.nan)
+    with np.errstate(invalid="ignore"):  # an infinite error times 0 is unknown
+        endless = np.where(np.abs(rate) > max(error, 1e-9) * turnover, np.copysign(np.inf, rate), np.nan)
+        errors = error * np.abs(np.where(is_total, size, turnover))
     values = np.where(is_total, np.where(turnover == 0, total, endless), rate)
-    return LongRun(values, error * np.abs(np.where(is_total, size, turnover)), rate, lead_time, solver.seconds)
+    return LongRun(values, errors, rate, lead_time, solver.seconds)
 
 
 class _Direct:
@@ -147,7 +150,7 @@ class _Iterative:
         length = min(size, max(30, min(300, _KRYLOV_ENTRIES // size)))
 
         def counted(x: Array) -> tuple[Array, Array]:
-            self.seconds += self._embedded.seconds + 1e-4 + 2e-8 * size
+            self.seconds += self._embedded.seconds + 1e-4 + ORTHOGONALISING * size
             report("iterating on the lattice", self.seconds, self._budget)
             return move(x)
 
@@ -164,19 +167,22 @@ class _Iterative:
             before, x, earlier = x, counted(x)[0], change
             if not EPS < (change := np.abs(x - before).sum()) < earlier / 5:
                 break
-        is_stuck = False
+        is_stuck, worst = False, np.inf
         for _ in range(30):
             after, sums = counted(x)
             least = floor * np.abs(x).max()
             scale = np.abs(x) + np.abs(after) + least
             residual = (after - x - spread(after - x)) / scale
-            worst = float(np.abs(residual).max())
+            worst, earlier = float(np.abs(residual).max()), worst
+            is_stuck |= (
+                earlier / 2 < worst < 1e-11
+            )  # signed modes cancel, and leave more than the usual rounding errors
             is_over = not np.isfinite(worst) or self.seconds > self._budget
             if is_over or is_stuck or worst * amplification < 1e-7:
                 with np.errstate(all="ignore"):
                     share = np.nan_to_num(np.abs(counted(least * (labels > 0))[1] / sums), posinf=0).max(initial=0)
                 if share > 10 and floor > _RAREST and not is_over:
-                    floor, is_stuck = floor * max(1 / share, 1e-6), False
+                    floor, is_stuck, worst = floor * max(1 / share, 1e-6), False, np.inf
                     continue
                 if is_over or is_stuck or worst < max(16 * EPS, _ENOUGH / amplification / (1 + share)):
                     break

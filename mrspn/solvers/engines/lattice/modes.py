@@ -1,9 +1,9 @@
 """Smooth clocks that have the modes of a matrix-exponential form in place of their ages.
 
 The search never sees these modes. Between two slots each such clock is dealt its *fate* in the next one: to fire in
-the early half, to fire in the late half, or to last. A state in which it lasts holds a tensor with an axis for its modes,
-which the slot's arcs carry along, or sum out if they end the clock. So the chain has four states for the clock, whatever
-the order of its form, and the modes are mixed once in a slot, by dense products.
+the early half, to fire in the late half, or to last. A state in which it lasts holds a tensor with an axis for its
+modes, which the slot's arcs carry along, or sum out if they end the clock. So the chain has a few states for the clock,
+whatever the order of its form, and the modes are mixed once in a slot, by dense products.
 """
 
 import math
@@ -32,7 +32,7 @@ from mrspn.solvers.engines.lattice.search import (
 
 PLAIN = 0  # the kind of a state that has no clock with modes
 # The model of cost, in entries of a sparse matrix: carrying a tensor and each of its modes; a factor and each term.
-_TENSOR, _CARRIED, _FACTOR, _TERM = 1.0, 0.15, 6.0, 0.05
+_TENSOR, _CARRIED, _FACTOR, _TERM = 1.0, 0.2, 8.0, 0.09
 
 
 class Fates(NamedTuple):
@@ -108,7 +108,7 @@ class Modes:
     def matrix(
         self, moves: Sparse, sources: Array, targets: Array, levels: Array | None = None
     ) -> Sparse | TensorMatrix:
-        """What `moves` does to a column of probabilities. If it only leads to higher `levels`, it can be substituted."""
+        """What `moves` does to a column of probabilities. Moves that only lead to higher `levels` are triangular."""
         if not self:
             return moves.T.tocsr()
         entries = moves.tocoo()

@@ -13,11 +13,12 @@ from mrspn.solvers.engines.lattice.layout import Layout
 from mrspn.solvers.engines.lattice.limits import Limit
 from mrspn.solvers.engines.lattice.lumping import simplified
 from mrspn.solvers.estimate import Estimate
+from mrspn.solvers.query import OVERTIME
 
 _DIVISIONS = (1, 2, 3, 4, 5, 6, 7, 8, 10, 12, 14, 16, 20, 24, 28, 32, 40, 48, 64, 80, 96, 128, 192, 256)
 # The shares of the budget for a target that is out of reach, for the leading digits of small values, and for a margin.
 FEW_DIGITS, _SMALL_VALUES, _MARGIN = 0.3, 0.5, 0.1
-OVERTIME, _IN_SIGHT = 2.0, 3  # the share for a target that so many more lattices will meet
+_IN_SIGHT = 3  # lattices until the target is met, which are worth overtime
 
 Tolerance = Callable[[Array], Array]
 
@@ -85,7 +86,7 @@ class _Progress:
 
 
 def lattice(layout: Layout, n: int, cells: float, most: float, expected: float = 0, horizon: float = math.inf) -> Chain:
-    """The n-th chain, for a curve of so many cells, and as far as the `horizon` in cells. Raises TooManyStates beyond `most`."""
+    """The n-th chain, as far as the `horizon`, to be stepped through `cells`. Raises TooManyStates beyond `most`."""
     return simplified(chain_of(layout, n, most, expected, horizon), cells * n)
 
 

@@ -19,7 +19,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mrspn.numerics.arrays import Array
-from mrspn.numerics.compiled import helper, lean_loop
+from mrspn.numerics.compiled import helper, unsigned_loop
 
 EARLY, MIDDLE, LATE = range(3)
 STAGE_BITS, DEALING = 3, 6
@@ -318,11 +318,11 @@ def _next_state(store: Store, horizon: int) -> int:
         state = counts[cursor]
         counts[cursor] += 1
         if (store.rows[state, 0] & 7 == 0) == (cursor == RELEASED):
-            return state  # type: ignore[no-any-return]
+            return state
     return NONE
 
 
-@lean_loop
+@unsigned_loop
 def expand_states(tables: Tables, store: Store, most: int, horizon: int) -> int:
     """Expand up to `most` states, slot by slot, as far as the slot `horizon`."""
     counts, row = store.counts, store.scratch[0]

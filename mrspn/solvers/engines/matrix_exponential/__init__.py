@@ -49,7 +49,8 @@ def assess(space: StateSpace, query: Query) -> Cost | Refusal:
     why = f"with the smooth delays as modes, {sizes.states:,.0f} states have one clock at a time at most"
     seconds, reach = sum(plan.seconds for plan in feasible), reach * (reach > query.settings.tol)
     has_long_tail = any(math.isinf(clock.law.support[1]) for clock in worst.task.expansion.graph.clocks)
-    return Cost(why, seconds, reach, is_first_choice=has_long_tail and not reach and seconds < _QUICK)
+    is_quick = seconds < _QUICK / (4 if worst.task.expansion.calendar.timers else 1)  # dates are hard to price
+    return Cost(why, seconds, reach, is_first_choice=has_long_tail and not reach and is_quick)
 
 
 def solve(space: StateSpace, query: Query, planner: Planner) -> Outcome:
@@ -59,7 +60,7 @@ def solve(space: StateSpace, query: Query, planner: Planner) -> Outcome:
         if plan is None or not plan.accuracies:
             estimates.append(None)
             continue
-        budget = _EFFORT * query.settings.effort
+        budget = max(_EFFORT * query.settings.effort, 1.3 * plan.seconds)
         estimate, runs = refined(plan.task, plan.accuracies, query.allowed, query.wanted, budget)
         estimates.append(estimate := replace(finish(plan.task.expansion, query, estimate), method=METHOD))
         columns = enumerate(query.measures)

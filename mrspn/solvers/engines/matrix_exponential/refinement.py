@@ -15,6 +15,7 @@ import numpy as np
 from mrspn.distributions.matrix_exponential import ROUNDING
 from mrspn.numerics.arrays import EPS, Array
 from mrspn.solvers.estimate import Estimate
+from mrspn.solvers.query import OVERTIME
 
 COARSEST = 3e-2
 _RATIO = 30  # of the last two accuracies, where that can be had,
@@ -52,12 +53,12 @@ def planned(task: Task, tolerance: float, budget: float) -> tuple[list[float], f
     The list is empty if even the coarsest runs cost too much.
     """
     last = max(tolerance / 300, ROUNDING)
-    for is_first in (True, *[False] * 30):
+    for _ in range(31):
         accuracies = [min(last * _RATIO * 1e3, COARSEST), last * _RATIO, last]
         if accuracies[0] < _LEAST_RATIO * accuracies[1]:
             break
         seconds = sum(task.seconds(accuracy, task.rows) for accuracy in accuracies)
-        if seconds <= budget * (1 if is_first or last < tolerance / 20 else 0.5):
+        if seconds <= budget * (OVERTIME if last <= max(tolerance / 20, ROUNDING) else 0.5):
             return accuracies, seconds
         last *= 3
     return [], np.inf
