@@ -31,7 +31,6 @@ _MAX_TABULATED_TERMS = 30_000
 _MAX_TERMS = 3_000_000
 _MAX_DENSE_SECONDS = 120
 _WELL_FILLED = 4  # arcs in a segment
-_FEW_ROWS = 40  # for which it does not pay to look where the probability goes
 
 
 class Expm(ABC):
@@ -142,6 +141,7 @@ class UniformizedExpm(Expm):
     def __init__(self, rates: Sparse, outflow: Array, starts: Array, last: int, tail: float) -> None:
         self._uniform_rate, self._starts, self._last = float(outflow.max()), starts, last
         self._rates, self._stays, self._products = Rates(rates), self._uniform_rate - outflow, 0
+        self._is_compiled = False  # whether compiled loops are in use anyway
         self._step = sparse.csr_array(rates + sparse.diags_array(self._stays)) / self._uniform_rate
         self.size, self.work, self.truncation = last + 1, (last + 1) * (self._step.nnz + 2 * len(outflow)), tail
 
@@ -159,7 +159,8 @@ class UniformizedExpm(Expm):
     def apply(self, weights: Array, rows: Array) -> Array:
         self._products += len(rows) * self.size
         kind = np.result_type(weights, rows)
-        if kind == np.float64 and self._rates.is_worth_compiling(self._products) and (blocked := self._rates.blocked):
+        is_compiled = self._is_compiled or self._rates.is_worth_compiling(self._products)
+        if kind == np.float64 and is_compiled and (blocked := self._rates.blocked):
             result = np.zeros((len(weights), *rows.shape))
             for b in np.flatnonzero(rows.any(axis=1)):
                 of_row = weights[:, b % weights.shape[1]]
@@ -174,21 +175,22 @@ class UniformizedExpm(Expm):
                 total += np.multiply(columns, weight, out=term)
         return result.transpose(0, 2, 1)
 
-    def add_applied(self, weights: Array, rows: Array, shares: Array, result: Array, in_full: bool) -> None:
+    def add_applied(
+        self, weights: Array, rows: Array, result: Array, column: int, shares: Array, in_full: bool
+    ) -> None:
         """As `apply` for one row of real `weights`, by `RowSeries.add`.
 
-        The rows stand for the probabilities `rows` @ `shares`, of which a share below `truncation` is left out.
+        The rows stand for the probabilities `shares` @ `rows`, of which a share below `truncation` is left out.
         Unless they are wanted `in_full`, those of little probability get fewer terms.
         """
-        if len(shares) <= _FEW_ROWS and not in_full and self._short_series:
-            return self._short_series.add(weights, rows, result, shares, self.truncation / 2)
-        visited = None
-        if len(shares) > _FEW_ROWS:
-            to_come, (chances, visits) = np.cumsum(weights[::-1])[::-1], np.zeros((2, len(rows), 8))
-            chances[:, 0] = rows @ shares
-            self._row_series.add(to_come, chances, visits)
-            visited = visits[:, 0] > 0.1 * self.truncation * to_come[0] * max(chances.sum(), 1e-3) / len(rows)
-        self._row_series.add(weights, rows, result, visited)
+        self._is_compiled, visited = True, None
+        if len(shares) <= ShortSeries.MOST_ROWS and not in_full and self._short_series:
+            return self._short_series.add(weights, rows, result, column, shares, self.truncation * weights.sum() / 2)
+        if len(shares) > ShortSeries.MOST_ROWS:  # for fewer, it does not pay to look where the probability goes
+            to_come, chances = np.cumsum(weights[::-1])[::-1], (shares @ rows)[None]
+            visits = self.apply(to_come[None, None], chances)[0, 0]
+            visited = visits > 0.1 * self.truncation * to_come[0] * max(chances.sum(), 1e-3) / len(visits)
+        self._row_series.add(weights, rows, result, column, visited)
 
     @cached_property
     def _short_series(self) -> ShortSeries | None:

@@ -212,6 +212,10 @@ class BlockedDiagonals:
 
     def series(self, weights: Array, x: Array, diagonal: Array, divisor: float) -> Array:
         """Σ weights[k, n] x P^n for each k, with P = (rates + diagonal) / divisor. These vectors are not padded."""
+        if len(weights) == 1 and self.is_quick:
+            only, pair = self.padded(weights[0, 0] * x), (self.padded(x), self.padded(0.0))
+            self.powers(pair, self.padded(diagonal), divisor, np.empty((0, len(only))), weights[0, 1:].copy(), only)
+            return only[None, self.states]
         diagonal, total = self.padded(diagonal), np.zeros((len(weights), self.size))
         terms = aligned_zeros(_TERMS_AT_ONCE * len(diagonal)).reshape(_TERMS_AT_ONCE, -1)
         terms[0, self.states] = x
@@ -225,17 +229,17 @@ class BlockedDiagonals:
 
 
 def blocked_diagonals_of(rates: Sparse, least_fill: float = _LEAST_FILL) -> BlockedDiagonals | None:
-    """Row i of the square matrix holds the rates out of the state i.
+    """Row i of the matrix holds the rates out of the state i.
 
     None below `least_fill` arcs a segment, or if the patterns are too many.
     """
-    size, most = rates.shape[0], min(_LEAST_PATTERNS + rates.nnz // 16, _MOST_PATTERNS)
+    size, most = rates.shape[1], min(_LEAST_PATTERNS + rates.nnz // 16, _MOST_PATTERNS)
     table, origins = aligned_zeros(most * WIDTH), np.zeros(most, dtype=np.int32)
     patterns = _Patterns(np.zeros(2 << most.bit_length(), dtype=np.int32), origins, table.view(np.int64))
     origins[0] = 1
 
     def cut(counts: Array, segments: int) -> BlockedDiagonals | None:
-        latest = _Open(*np.full((3, _OPEN_SEGMENTS), size, dtype=np.int64))  # no arc has this offset
+        latest = _Open(*np.full((3, _OPEN_SEGMENTS), rates.shape[0], dtype=np.int64))  # no arc has this offset
         result = Segments(counts.copy(), np.empty(segments, np.int32), np.zeros(segments, np.int32), table)
         bits = rates.data.view(np.int64)
         fits = _cut(rates.indptr, rates.indices, bits, latest, counts, patterns, result, compiled=True)

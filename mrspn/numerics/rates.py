@@ -59,9 +59,8 @@ class Rows:
             np.divide(rows @ x + diagonal * x, divisor, out=result)
 
     def reflect(self, x: Array, diagonal: Array, divisor: float, before: Array, result: Array) -> None:
-        product = np.empty_like(x)
-        self.multiply(x, diagonal, divisor, product, len(x))
-        np.subtract(product, before, out=result)
+        self.multiply(x, diagonal, divisor, result, len(x))
+        result -= before
 
 
 class Rates:

@@ -5,7 +5,7 @@ import pytest
 from scipy import sparse
 
 from mrspn.numerics import blocked_diagonals, rates, uniformized
-from mrspn.numerics.row_series import RowSeries, ShortSeries, row_product, transpose
+from mrspn.numerics.row_series import PaddedRows, RowProduct, RowSeries, ShortSeries
 from mrspn.numerics.sweeps import BlockedChain, Chain
 from mrspn.numerics.threads import sharing_loops
 
@@ -101,12 +101,12 @@ def test_what_a_front_drops_is_counted(form):
 @pytest.mark.parametrize("seed", range(6))
 def test_a_series_for_many_rows_keeps_to_its_states(seed):
     matrix, random = ragged_diagonals(seed) / 5, np.random.default_rng(seed)
-    series, weights, rows = RowSeries(sparse.csr_array(matrix.T)), random.random(6), random.random((len(matrix), 16))
+    series, weights, rows = RowSeries(sparse.csr_array(matrix.T)), random.random(6), random.random((13, len(matrix)))
     for within in (np.ones(len(matrix), dtype=bool), random.random(len(matrix)) < 0.7):
-        result, kept = np.ones_like(rows), matrix * np.outer(within, within)
-        series.add(weights, rows, result, within)
-        exact = sum(weight * (rows.T * within) @ np.linalg.matrix_power(kept, n) for n, weight in enumerate(weights))
-        np.testing.assert_allclose(result, 1 + exact.T, rtol=1e-13)
+        result, kept = np.ones((13, len(matrix) + 2)), matrix * np.outer(within, within)
+        series.add(weights, rows, result, 2, within)
+        exact = sum(weight * (rows * within) @ np.linalg.matrix_power(kept, n) for n, weight in enumerate(weights))
+        np.testing.assert_allclose(result, 1 + np.pad(exact, ((0, 0), (2, 0))), rtol=1e-13)
 
 
 @pytest.mark.parametrize("tail", [0, 1e-9])
@@ -114,17 +114,11 @@ def test_a_short_series_misplaces_no_more_than_it_may(tail):
     moves, random = ragged_diagonals(0), np.random.default_rng(0)
     moves /= moves.sum(axis=1).max()
     stays, weights, shares = 1 - moves.sum(axis=1), 0.01 ** np.arange(7), 0.03 ** np.arange(16)
-    rows, result = random.random((len(moves), 16)), np.ones((len(moves), 16))
-    ShortSeries(blocked(moves), stays).add(weights, rows, result, shares, tail)
-    exact = sum(weight * rows.T @ np.linalg.matrix_power(moves + np.diag(stays), n) for n, weight in enumerate(weights))
-    misplaced = np.abs(result - 1 - exact.T).sum(axis=0) @ shares / 2 / (exact.sum(axis=1) @ shares)
+    rows, result = random.random((16, len(moves))), np.ones((16, len(moves)))
+    ShortSeries(blocked(moves), stays).add(weights, rows, result, 0, shares, tail)
+    exact = sum(weight * rows @ np.linalg.matrix_power(moves + np.diag(stays), n) for n, weight in enumerate(weights))
+    misplaced = np.abs(result - 1 - exact).sum(axis=1) @ shares / 2 / (exact.sum(axis=1) @ shares)
     assert tail / 1000 <= misplaced <= tail + 1e-15
-
-
-def test_a_transposition_into_a_part_of_an_array():
-    matrix, result = np.arange(390.0).reshape(130, 3), np.zeros((3, 140))
-    transpose(matrix, -1.0, result[:, 8:138])
-    assert (result == np.pad(-matrix.T, ((0, 0), (8, 2)))).all()
 
 
 def test_rates_that_all_differ_have_too_many_patterns():
@@ -157,6 +151,27 @@ def test_a_product_is_the_same_on_any_number_of_cores(jobs):
     assert (product == (x @ matrix + x) / 3).all()
 
 
-def test_a_product_for_many_rows():
-    matrix, rows = ragged_diagonals(0)[3:], np.random.default_rng(0).random((len(ragged_diagonals(0)), 24))
-    np.testing.assert_allclose(row_product(sparse.csr_array(matrix), rows), matrix @ rows, rtol=1e-14)
+def padded_rows(values):
+    rows = PaddedRows(*values.shape)
+    rows.values[:] = values
+    return rows
+
+
+@pytest.mark.parametrize("is_compiled", [False, True])
+@pytest.mark.parametrize("part", [np.s_[30:], np.s_[:, 30:]])
+def test_products_of_many_rows_with_a_matrix_of_any_shape(part, is_compiled):
+    matrix, random = ragged_diagonals(0)[part], np.random.default_rng(0)
+    rows, result = (padded_rows(random.random((3, size))) for size in matrix.shape)
+    product, exact = RowProduct(sparse.csr_array(matrix), is_compiled), rows.values @ matrix
+    product.write(rows, result)
+    product.add_to_next(rows, result)
+    np.testing.assert_allclose(result.values, exact + np.pad(exact[:-1], ((1, 0), (0, 0))), rtol=1e-14)
+
+
+@pytest.mark.parametrize("is_compiled", [False, True])
+def test_a_recurrence_over_rows(is_compiled):
+    matrix = ragged_diagonals(0)
+    given = np.random.default_rng(0).random((4, len(matrix)))
+    rows, step = padded_rows(given[1:]), matrix + np.diag(given[0])
+    RowProduct(sparse.csr_array(matrix), is_compiled).recur(padded_rows(given[:1]), rows)
+    np.testing.assert_allclose(rows.values[2], (given[1] @ step + given[2]) @ step + given[3], rtol=1e-13)

@@ -12,8 +12,6 @@ does a continuous delay or one that can be 0.
 """
 
 import math
-import operator
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import accumulate
 
@@ -29,9 +27,8 @@ from mrspn.numerics import poisson
 from mrspn.numerics.arrays import EPS, Array, Sparse, dense
 from mrspn.numerics.lattice import common_step, split_at_multiples
 from mrspn.numerics.progress import report
-from mrspn.numerics.rates import Rates
-from mrspn.numerics.row_series import row_product, transpose
-from mrspn.numerics.simd import aligned_zeros
+from mrspn.numerics.row_series import PaddedRows, RowProduct
+from mrspn.numerics.simd import WIDTH
 from mrspn.solvers.estimate import Estimate
 from mrspn.solvers.transient import skeleton, uniformization
 from mrspn.solvers.transient.problem import Problem
@@ -73,10 +70,9 @@ def _plan(problem: Problem, tail: float | None = None) -> _Plan:
     tail = tail or (NEGLIGIBLE if process.size < _LARGE else min(1e-6, 0.01 / windows) * problem.tol)
     last = poisson.terms_needed(uniform_rate * length, tail) + 1
     plain = windows * _window_seconds(problem, len(delays), last, tail)[0]
-    compiled = windows * _window_seconds(problem, len(delays), last | 7, tail)[1]  # whole SIMD vectors of terms
+    compiled = windows * _window_seconds(problem, len(delays), last, tail)[1]
     loading = _LOADING if process.size >= _LARGE else _WORTH_COMPILING
     is_compiled = plain > compiled + loading
-    last |= 7 * is_compiled
     fits = (float(delays.max(initial=0)) / length + 4) * last * process.size <= _MAX_NUMBERS
     cost = np.inf if not fits else compiled + loading if is_compiled else plain
     return _Plan(step, length, uniform_rate, last, tail, cost, is_compiled)
@@ -130,28 +126,21 @@ class _Recurrence:
     """c_(n+1) = c_n M + g_(n+1) with M = I + (`rates` - outflow)/q. A small M takes log n products by doubling."""
 
     def __init__(self, rates: Sparse, outflow: Array, plan: _Plan) -> None:
-        self._uniform_rate, stays, self._powers = plan.uniform_rate, plan.uniform_rate - outflow, []
-        self._form = Rates(rates).form_for(10**9 * plan.is_compiled)
-        self._stays = self._form.padded(stays)
-        self._series = aligned_zeros((plan.last + 1) * len(self._stays)).reshape(plan.last + 1, -1)
-        self._is_compiled = plan.is_compiled
+        self._moves, self._powers = RowProduct(rates / plan.uniform_rate, plan.is_compiled), []
+        self._stays = PaddedRows(1, len(outflow))
+        self._stays.values[0] = stays = (plan.uniform_rate - outflow) / plan.uniform_rate
         if len(outflow) <= DENSE_STATES:
-            matrix = (rates.toarray() + np.diag(stays)) / plan.uniform_rate
+            matrix = rates.toarray() / plan.uniform_rate + np.diag(stays)
             self._powers = list(accumulate(range(plan.last.bit_length() - 1), lambda p, _: p @ p, initial=matrix))
 
-    def run(self, inputs: Array) -> Array:
-        """The terms c_n by term and state, until the next run, from the `inputs` g_n by state and term."""
-        series, form, sign = self._series, self._form, 1.0 if self._powers else -1.0  # `reflect` subtracts
-        if self._is_compiled:
-            transpose(inputs, sign, series[:, form.states])
-        else:
-            np.multiply(inputs.T, sign, out=series[:, form.states])
-        series[0] *= sign
+    def run(self, series: PaddedRows) -> Array:
+        """Turn the inputs g_n into the terms c_n."""
+        terms = series.values
         for level, power in enumerate(self._powers):
-            series[1 << level :] += series[: -(1 << level)] @ power
-        for n in range(0 if self._powers else len(series) - 1):
-            form.reflect(series[n], self._stays, self._uniform_rate, series[n + 1], series[n + 1])
-        return series[:, form.states]
+            terms[1 << level :] += terms[: -(1 << level)] @ power
+        if not self._powers:
+            self._moves.recur(self._stays, series)
+        return terms
 
 
 class _Cohorts:
@@ -163,47 +152,56 @@ class _Cohorts:
         self.memory, self._is_compiled = int(self.lags.max(initial=0)), plan.is_compiled
         apart = min(_RECOUNT, 1 / (plan.uniform_rate * plan.length)) if plan.is_compiled else 1
         self.interval = self.memory * math.ceil(apart / max(1, self.memory))  # in windows, between recounts
-        self._starts = np.zeros((max(1, self.memory), size, plan.last + 1))
+        self._starts = np.zeros((max(1, self.memory), plan.last + 1, size))
         self._all_end = kernel.race.end <= kernel.span
         ages = np.arange(self.memory if self._all_end or not self.memory else windows) * plan.length
         self._survivors = np.zeros((max(1, len(ages)), size))
         self._ageing = kernel.expm.basis(ages) * kernel.race.sf(ages + plan.length / 2)[:, None]
         self._matrices = None
+        self._firings = [  # the lag, the first column of the flow, and the weights of the terms of exp(Q d)
+            (int(self.lags[age]), int(firing) * size, self._weights[age, firing].copy())
+            for age, firing in np.argwhere(self._weights.any(axis=2))
+        ]
         if size <= DENSE_STATES and self.memory:  # all lags in one product
             matrices = kernel.expm.apply(self._weights.reshape(-1, 1, kernel.expm.size), np.eye(size))
             by_lag = matrices.reshape(len(self.lags), -1, size, size)  # lag, firing, from, to
-            self._matrices = by_lag.transpose(1, 3, 0, 2).reshape(-1, len(self.lags) * size)
+            self._matrices = by_lag.transpose(0, 2, 1, 3).reshape(len(self.lags) * size, -1)
 
-    def fire(self, window: int, shares: Array, flux: Array, is_read: bool) -> None:
-        """Write the flows f_e in the window, one below the other. A flow times `shares` is its probability.
+    def fire(self, window: int, shares: Array, flows: PaddedRows, first: int, is_read: bool) -> None:
+        """Add the flows f_e in the window, side by side from the column `first`. `shares` @ a flow is its probability.
 
         If a flow `is_read` as a rate, its terms matter even where they have no probability.
         """
-        expm, slots = self.kernel.expm, (window - self.lags) % max(1, self.memory)
+        expm = self.kernel.expm
         if self._matrices is not None:
-            flux[:] = self._matrices @ self._starts[slots].reshape(-1, len(shares))
+            begun = self._starts[(window - self.lags) % self.memory].swapaxes(0, 1).reshape(len(shares), -1)
+            flows.values[:, first : first + self._matrices.shape[1]] += begun @ self._matrices
             return
-        flux[:], by_firing = 0.0, flux.reshape(-1, *self._starts.shape[1:])
-        for lag, slot, weights in zip(self.lags, slots, self._weights, strict=True):
-            if lag <= window and self._is_compiled and isinstance(expm, UniformizedExpm):
-                for of_firing, result in zip(weights, by_firing, strict=True):
-                    if of_firing.any():
-                        expm.add_applied(of_firing, self._starts[slot], shares, result, is_read)
-            elif lag <= window:
-                by_firing += expm.apply(weights[:, None], self._starts[slot].T).swapaxes(1, 2)
+        for lag, offset, weights in self._firings:
+            if lag > window:
+                continue
+            begun, column = self._starts[(window - lag) % self.memory], first + offset
+            if self._is_compiled and isinstance(expm, UniformizedExpm):
+                expm.add_applied(weights, begun, flows.whole, WIDTH + column, shares, is_read)
+            else:
+                flows.values[:, column : column + begun.shape[1]] += expm.apply(weights[None, None], begun)[0]
 
     def counts_on(self, window: int) -> bool:
         """Whether a recount will need the periods that begin in this window and outlast it."""
         return bool(self.memory) and (-1 - window) % self.interval < len(self._survivors)
 
-    def record(self, window: int, starts: Array, survivors: Array | None, state: Array) -> None:
-        """Note what began in the window and, now and then, add up the period's share of `state` anew.
+    def begin(self, window: int, starts: Array) -> None:
+        """Note the flow into new periods."""
+        if self.memory:
+            self._starts[window % self.memory] = starts[:, self.states]
+
+    def record(self, window: int, survivors: Array | None, state: Array) -> None:
+        """Note what began in the window and outlasts it. Now and then, add up the period's share of `state` anew.
 
         What the subtraction of firings leaves behind has no clock, and would drift for ever into the rare states.
         """
         if not self.memory:
             return
-        self._starts[window % self.memory] = starts[self.states]
         if survivors is not None:
             self._survivors[window % len(self._survivors)] = survivors[self.states]
         if (window + 1) % self.interval == 0:
@@ -213,9 +211,9 @@ class _Cohorts:
 
 
 class _Stepper:
-    """A flow has a row for each state. Its first column is the atom at the window's start, and column n + 1 is f_n/q.
+    """A flow has a column for each state. Its first row is the atom at the window's start, and row n + 1 is f_n/q.
 
-    So column n is what the flow adds to the term c_n.
+    So row n is what the flow adds to the term c_n.
     """
 
     def __init__(self, problem: Problem, plan: _Plan) -> None:
@@ -228,18 +226,17 @@ class _Stepper:
         q, within = plan.uniform_rate, process.subordinated
         self.ageing, self.moving = (_Recurrence(m, process.outflow, plan) for m in (within, within + process.exits))
         small = dense if process.size <= DENSE_STATES else sparse.csr_array
-        # The flows that end periods, one below the other: all general firings, then the states that B leaves.
-        leaving, identity = np.flatnonzero(process.exit_rates), sparse.eye_array(process.size, format="csr")
-        self.leaving = slice(leaving.min(initial=process.size), leaving.max(initial=0) + 1)
+        identity = sparse.eye_array(process.size, format="csr")
         branching = sparse.vstack([firing.branching for _, firing in process.firings])
-        self.changing = small((branching - sparse.vstack([identity[each.states] for each, _ in process.firings])).T)
-        self.starting = small(sparse.vstack([branching, process.exits[self.leaving] / q]).T)
-        self.product: Callable[[Sparse, Array], Array] = row_product if plan.is_compiled else operator.matmul
-        self.flows = np.zeros((self.starting.shape[1], plan.last + 1))
-        self.fired = self.flows[: branching.shape[0]]
-        self.by_firing = np.split(self.fired, np.cumsum([period.size for period, _ in process.firings])[:-1])
+        changes = branching - sparse.vstack([identity[period.states] for period, _ in process.firings])
+        self.changing, self.branching, self.exiting = (
+            RowProduct(small(matrix), plan.is_compiled) for matrix in (changes, branching, process.exits / q)
+        )
+        self.fired = PaddedRows(plan.last + 1, branching.shape[0])  # all general firings, side by side
+        self.series, self.starts = (PaddedRows(plan.last + 1, process.size) for _ in range(2))
+        self.by_firing = np.split(self.fired.values, np.cumsum([each.size for each, _ in process.firings])[:-1], axis=1)
         sizes = [len(each.kernel.expiries) * each.kernel.period.size for each in self.cohorts]
-        self.by_period = np.split(self.fired, np.cumsum(sizes)[:-1])
+        self.first_columns = list(accumulate(sizes[:-1], initial=0))
         self.ends = poisson.weights(np.array([q * plan.length]), plan.last)[0]
         self.areas = poisson.integrated_weights(np.array([q * plan.length]), plan.last)[0] / q
         self.shares = np.append(1.0, q * self.areas[:-1])
@@ -280,25 +277,28 @@ class _Stepper:
         readings[1:] = series @ rewards.rates
         for flux, impulses in zip(self.by_firing, rewards.impulses, strict=True):
             if impulses is not None:
-                amounts = flux.T @ impulses
+                amounts = flux @ impulses
                 amounts[1:] *= self.plan.uniform_rate
                 readings[:-1] += amounts
         return readings
 
     def _advance(self, window: int, state: Array) -> tuple[Array, Array]:
         """The state at the window's end, and its series by term and state. The firing flows are left in `fired`."""
-        for cohorts, flux in zip(self.cohorts, self.by_period, strict=True):
-            cohorts.fire(window, self.shares, flux, self.reads_flows)
-        changes = self.product(self.changing, self.fired)
-        changes[:, 0] += state
-        series = self.moving.run(changes)
+        self.fired.whole[:] = 0.0
+        for cohorts, first in zip(self.cohorts, self.first_columns, strict=True):
+            cohorts.fire(window, self.shares, self.fired, first, self.reads_flows)
+        self.changing.write(self.fired, self.series)
+        self.series.values[0] += state
+        series = self.moving.run(self.series)
         state = self.ends @ series
-        self.flows[len(self.fired) :, 1:] = series[:-1, self.leaving].T
-        starts = self.product(self.starting, self.flows)
+        self.branching.write(self.fired, self.starts)
+        self.exiting.add_to_next(self.series, self.starts)
         if window == 0:
-            starts[:, 0] += self.process.initial
-        is_counted = any(cohorts.counts_on(window) for cohorts in self.cohorts)
-        survivors = self.ends @ self.ageing.run(starts) if is_counted else None
+            self.starts.values[0] += self.process.initial
         for cohorts in self.cohorts:
-            cohorts.record(window, starts, survivors, state)
+            cohorts.begin(window, self.starts.values)
+        is_counted = any(cohorts.counts_on(window) for cohorts in self.cohorts)
+        survivors = self.ends @ self.ageing.run(self.starts) if is_counted else None
+        for cohorts in self.cohorts:
+            cohorts.record(window, survivors, state)
         return state, series
