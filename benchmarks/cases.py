@@ -13,7 +13,8 @@ from references import KANBAN, first_station_busy, lognormal_service, queue_leng
 Check = Callable[[Any], float]  # from the output, read as JSON, to the true error
 FIRINGS = 1e8
 SCRATCH = "{scratch}"  # in a command: a folder that lasts for the case
-MEAN_SHARE = 0.1  # the target for the geometric mean, over the cases with a rival, of the ratio of the CPU times
+MEAN_SHARE = 0.1  # the target for the geometric mean, over the cases with rivals, of the CPU time against the first
+SETTINGS = {"sound": "--sound", "default": ""}  # of Storm; only the first guarantees its error
 U, IMPORT = "Storm, Kanban N = 4, steady", "import scipy.sparse.linalg"
 FEW = "simulation, 10 transitions, 2e7 firings"
 _STORM_STEADY, _STORM_TRANSIENT = "Storm, Kanban N = 5, steady", "Storm, Kanban N = 5, t = 10"
@@ -41,8 +42,8 @@ class Case:
     repeats: int = 1  # the quickest counts
     status: int = 0
     preparation: list[str] | None = None  # a command that is run first, and is not measured
-    rival: str | None = None  # the case in which Storm does the same job
-    answer: Callable[[Any], float] | None = None  # from the output to the value that the rival prints
+    rivals: tuple[str, ...] = ()  # the cases in which Storm does the same job, in the order of SETTINGS
+    answer: Callable[[Any], float] | None = None  # from the output to the value that the rivals print
 
 
 def mrspn(arguments: str) -> list[str]:
@@ -128,16 +129,22 @@ def racks(count: int, *limits: Limit) -> Case:
 
 
 def beside_storm(net: str, measure: str, settings: Sequence[str] = (), t: float | None = None) -> list[Case]:
-    """One value of any net that has a PRISM export: by Storm, and then by mrspn."""
+    """One value of any net that has a PRISM export: by Storm with each of its settings, and then by mrspn."""
     name = ", ".join([Path(net).name, *settings, measure, "steady" if t is None else f"t = {t:g}"])
-    loading, rival = [net, *(word for setting in settings for word in ("--set", setting))], f"Storm, {name}"
+    loading = [net, *(word for setting in settings for word in ("--set", setting))]
     model, when = f"{SCRATCH}/model.prism", [] if t is None else [repr(t)]
     command = [*_MRSPN, "solve", *loading, "--measure", measure, "--format", "json"]
     command += ["--times", *when, "--no-steady"] if when else []
-    limits = Limit(0.4, rival), Limit(1, rival, "memory", margin=100)
+    export = [*_MRSPN, "convert", *loading, "-o", model]
+    rivals = [
+        Case(f"Storm, {label}, {name}", [*storm(f"{flag} {model}"), measure, *when], preparation=export)
+        for label, flag in SETTINGS.items()
+    ]
+    names = tuple(rival.name for rival in rivals)
+    limits = Limit(0.4, names[0]), Limit(1, names[0], "memory", margin=100)
     return [
-        Case(rival, [*storm(model), measure, *when], preparation=[*_MRSPN, "convert", *loading, "-o", model]),
-        Case(name, command, None, limits, rival=rival, answer=lambda output: value(output, measure, t)),
+        *rivals,
+        Case(name, command, None, limits, repeats=2, rivals=names, answer=lambda out: value(out, measure, t)),
     ]
 
 

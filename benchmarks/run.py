@@ -19,7 +19,7 @@ from dataclasses import dataclass
 from importlib.util import find_spec
 from pathlib import Path
 
-from cases import CASES, FEW, GROWTH, IMPORT, MEAN_SHARE, SCRATCH, Case, Limit, U, beside_storm, mrspn
+from cases import CASES, FEW, GROWTH, IMPORT, MEAN_SHARE, SCRATCH, SETTINGS, Case, Limit, U, beside_storm, mrspn
 
 ROOT = Path(__file__).parents[1]
 _WARM_UP = [  # between them they compile every loop that the cases use
@@ -31,6 +31,7 @@ _WARM_UP = [  # between them they compile every loop that the cases use
     "solve nets/raid6_ageing.yaml --times 43800 --rtol 0.5 --no-steady",
     "solve nets/md1k.yaml --set K=10000",
     "solve nets/preemptive_queue.yaml --times 30",
+    "solve nets/ageing_parallel.yaml --times 960 --method lattice",
     "solve nets/racks.yaml",
     "solve nets/ageing_fleet.yaml --set N=5",
     "solve nets/parallel.yaml",
@@ -107,9 +108,13 @@ def run_cases(cases: list[Case]) -> bool:
         runs[case.name], output = run, json.loads(_without_log(run.output) or "null")
         counts = output.get("markings") if isinstance(output, dict) else None
         verdicts = [verdict(limit, run, runs) for limit in case.limits]
-        if case.answer and case.rival in runs:
-            theirs = float(_without_log(runs[case.rival].output))
-            verdicts.append((f"Storm's value differs by {abs(theirs - case.answer(output)):.0e}", True))
+        if case.answer and set(case.rivals) <= set(runs):
+            sound, default = (runs[rival] for rival in case.rivals)
+            gaps = (
+                f"{abs(float(_without_log(theirs.output)) - case.answer(output)):.0e}" for theirs in (sound, default)
+            )
+            verdicts.append((f"{run.cpu / default.cpu:.2f} of the default's time", True))
+            verdicts.append((f"Storm's values differ by {' and '.join(gaps)}", True))
         all_met &= all(is_met for _, is_met in verdicts)
         row(
             case.name + " (U)" * (case.name == U),
@@ -120,12 +125,16 @@ def run_cases(cases: list[Case]) -> bool:
             f"{case.check(output):.0e}" if case.check else "",
             "; ".join(text for text, _ in verdicts),
         )
-    shares = [runs[case.name].cpu / runs[case.rival].cpu for case in cases if case.name in runs and case.rival in runs]
-    if len(shares) > 1:
-        mean = statistics.geometric_mean(shares)
-        text = f"{mean:.2f} of Storm's time (target {MEAN_SHARE}){', **missed**' * (mean > MEAN_SHARE)}"
-        row(f"geometric mean of the {len(shares)} exported nets", *[""] * 5, text)
-        all_met &= mean <= MEAN_SHARE
+    raced = [case for case in cases if case.rivals and {case.name, *case.rivals} <= set(runs)]
+    for number, label in enumerate(SETTINGS if len(raced) > 1 else ()):
+        mean = statistics.geometric_mean(runs[case.name].cpu / runs[case.rivals[number]].cpu for case in raced)
+        target = f" (target {MEAN_SHARE}){', **missed**' * (mean > MEAN_SHARE)}" * (number == 0)
+        row(
+            f"geometric mean of the {len(raced)} exported nets",
+            *[""] * 5,
+            f"{mean:.3f} of {label} Storm's time{target}",
+        )
+        all_met &= number > 0 or mean <= MEAN_SHARE
     return all_met
 
 
@@ -164,7 +173,7 @@ def main() -> int:
         return not options.words or any(word.casefold() in name.casefold() for word in options.words)
 
     chosen = [case for case in CASES if is_named(case.name) and (case.quick or not options.quick)]
-    bases = {limit.base for case in chosen for limit in case.limits}
+    bases = {base for case in chosen for base in (*case.rivals, *(limit.base for limit in case.limits))}
     cases = [case for case in CASES if case in chosen or case.name in bases]
     if options.net:
         cases = beside_storm(str(options.net.resolve()), options.measure, options.set, options.time)

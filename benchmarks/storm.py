@@ -1,6 +1,7 @@
-"""Storm on a model in the PRISM language: `python benchmarks/storm.py MODEL MEASURE [TIME]` prints one value as JSON.
+"""Storm on a model in the PRISM language: `python benchmarks/storm.py [--sound] MODEL MEASURE [TIME]` prints one value.
 
 MODEL is what `mrspn convert NET -o MODEL.prism` writes, and the property of the measure is taken from its comments.
+With `--sound`, Storm uses only methods that guarantee its precision of 1e-6.
 `python benchmarks/storm.py --kanban N [TIME]` hands Storm the Kanban line as a GSPN instead, which is the benchmark's
 unit of time, and prints the probability that cell 1 is full.
 """
@@ -15,20 +16,22 @@ import stormpy
 KANBAN = Path(__file__).parents[1] / "nets" / "kanban.yaml"
 
 
-def check(program: Any, query: str) -> float:
+def check(program: Any, query: str, is_sound: bool = False) -> float:
+    environment = stormpy.Environment()
+    environment.solver().force_soundness = is_sound
     properties = stormpy.parse_properties(query, program)
     model = stormpy.build_model(program, properties)
-    result = stormpy.model_checking(model, properties[0], only_initial_states=True, environment=stormpy.Environment())
+    result = stormpy.model_checking(model, properties[0], only_initial_states=True, environment=environment)
     return float(str(result[model.initial_states[0]]).split()[0])
 
 
-def exported(model: str, measure: str, time: str | None = None) -> float:
+def exported(model: str, measure: str, time: str | None = None, is_sound: bool = False) -> float:
     queries = dict(re.findall(r'^// "(\w+)": (.*);$', Path(model).read_text(), re.MULTILINE))
     program = stormpy.parse_prism_program(model, prism_compatibility=True)
     if time is None:
-        return check(program, queries[measure])
+        return check(program, queries[measure], is_sound)
     ending = next(ending for ending in ("at_T", "times_T", "ended_by_T") if f"{measure}_{ending}" in queries)
-    value = check(program, queries[f"{measure}_{ending}"].replace("=T", f"={time}"))
+    value = check(program, queries[f"{measure}_{ending}"].replace("=T", f"={time}"), is_sound)
     return {"at_T": value, "times_T": value / float(time), "ended_by_T": 1 - value}[ending]
 
 
@@ -52,4 +55,5 @@ def kanban(cards: str, time: str | None = None) -> float:
 
 
 if __name__ == "__main__":
-    print(kanban(*sys.argv[2:]) if sys.argv[1] == "--kanban" else exported(*sys.argv[1:]))
+    words = [word for word in sys.argv[1:] if not word.startswith("--")]
+    print(kanban(*words) if "--kanban" in sys.argv else exported(*words, is_sound="--sound" in sys.argv))
