@@ -86,22 +86,20 @@ class TensorMatrix:
         self._scratch = aligned_zeros(2 * WIDTH * (largest // WIDTH + 1))
 
     def __matmul__(self, x: Array) -> Array:
-        if x.ndim > 1:
-            return _side_by_side([self @ column for column in x.T])
-        y = np.zeros(self.shape[0])
-        _add_product(self._runs, self._products, np.ascontiguousarray(x, dtype=float), y, self._scratch, compiled=True)
-        return y
+        rows = _as_rows(x)
+        y = np.zeros((len(rows), self.shape[0]))
+        _add_products(self._runs, self._products, rows, y, self._scratch, compiled=True)
+        return y.T.reshape(self.shape[0], *x.shape[1:])
 
     def substitute(self, given: Array) -> Array:
         """The solution of x = M x + `given`, which may be overwritten, for a matrix that has levels."""
-        if given.ndim > 1:
-            return _side_by_side([self.substitute(np.ascontiguousarray(column)) for column in given.T])
-        _add_product(self._runs, self._products, given, given, self._scratch, compiled=True)
-        return given
+        x = _as_rows(given)
+        _add_products(self._runs, self._products, x, x, self._scratch, compiled=True)
+        return x.T.reshape(given.shape)
 
 
-def _side_by_side(columns: list[Array]) -> Array:
-    return np.array(columns).T if len(columns) > 1 else columns[0][:, None]
+def _as_rows(columns: Array) -> Array:
+    return np.ascontiguousarray(np.atleast_2d(columns.T), dtype=float)
 
 
 @helper
@@ -148,7 +146,7 @@ def _transform(products: _Products, product: int, x: Array, start: int, scratch:
     return start
 
 
-@partial(Loop, unsigned=True, fastmath={"reassoc"})
+@helper
 def _add_product(runs: _Runs, products: _Products, x: Array, y: Array, scratch: Array) -> None:
     """y += M x"""
     for run in range(len(runs.products)):
@@ -168,3 +166,9 @@ def _add_product(runs: _Runs, products: _Products, x: Array, y: Array, scratch: 
             for lane in range(WIDTH - 1):  # a fixed count, which the compiler unrolls
                 if whole + lane < size:
                     y[to + whole + lane] += value * tensor[start + whole + lane]
+
+
+@partial(Loop, unsigned=True, fastmath={"reassoc"})
+def _add_products(runs: _Runs, products: _Products, x: Array, y: Array, scratch: Array) -> None:
+    for row in range(len(x)):
+        _add_product(runs, products, x[row], y[row], scratch)

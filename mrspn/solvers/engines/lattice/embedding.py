@@ -22,7 +22,8 @@ SWEEP = 1.3  # its cost in slots
 
 def iterations(layout: Layout, n: int) -> int:
     """Modes have no order of ages, so where only they change, the embedded chain takes a step in every slot."""
-    return round(ITERATIONS * (math.sqrt(n) if layout.modal else 1))
+    longest = max((layout.timing.laws[clock].mean for clock in layout.modal), default=0.0)
+    return round(ITERATIONS * max(1.0, math.sqrt(longest * n / layout.cell) / 2))
 
 
 def embedded_in(chain: Chain, layout: Layout) -> Embedded:
