@@ -58,12 +58,13 @@ class Extrapolation:
     does not count; and where they fall slowly, all that are to come are summed as a geometric series.
     """
 
-    def __init__(self, powers: Sequence[float], window: int, caution: float = 1.0) -> None:
+    def __init__(self, powers: Sequence[float], window: int, is_analytic: bool = True) -> None:
         """`powers` of the step make up the error, in order. The last `window` lattices are used.
 
-        `caution` is for changes that may fall fast for a while, and then more slowly.
+        Unless all `is_analytic`, changes that have fallen fast may go on more slowly, and so get a wider margin.
         """
-        self._powers, self._window, self._caution = tuple(powers), window, caution
+        self._powers, self._window = tuple(powers), window
+        self._least_ratio, self._least_margin = (0.005, 2) if is_analytic else (0.15, 8)
         self.divisions: list[int] = []
         self._series: list[Array] = []
         self._changes: list[Array] = []
@@ -98,8 +99,8 @@ class Extrapolation:
         size = np.abs(self.limit).sum(axis=0)
         floor = EPS * self.amplification * size + 1e-300
         earliest, earlier, last = (change + floor for change in [size, *self._changes][-3:])
-        was = np.clip(earlier / earliest, 0.005 if len(self._changes) > 2 else 0.2, 1)
+        was = np.clip(earlier / earliest, self._least_ratio if len(self._changes) > 2 else 0.2, 1)
         ratio = np.minimum(np.maximum(was, last / earlier), 0.85)
-        foreseen = np.maximum(last, earlier * was) * np.maximum(6 * ratio / (1 - ratio), 2 * self._caution)
+        foreseen = np.maximum(last, earlier * was) * np.maximum(6 * ratio / (1 - ratio), self._least_margin)
         # Changes that are rounding errors do not fall, nor do they add up.
         return np.where(np.maximum(last, earlier) < 1e3 * floor, np.minimum(foreseen, 2 * (last + earlier)), foreseen)

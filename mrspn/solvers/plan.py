@@ -1,11 +1,10 @@
 """The planner: the one place that chooses among the engines.
 
 It goes through the ranks of `registry.ENGINES`. The engines of a rank are assessed, and run in the order of their
-promise, each on just the values that are still missing or that it can expect to improve. Curves
-and steady values may each have their own favourite. Every value comes from the
-engine with the smallest error for it. Measures that stop in different markings are planned apart, since one may have a
-regenerative process where another has not. An engine that searches for itself is asked before a large net is explored,
-and is all that is left if the markings are too many.
+promise, each on just the values that are still missing or that it can expect to improve. Curves and steady values may
+each have their own favourite, and every value comes from the engine with the smallest error for it. Measures that stop
+in different markings are planned apart, since one may have a regenerative process where another has not. An engine
+that searches for itself is asked before a large net is explored, and is all that is left if the markings are too many.
 """
 
 from collections import defaultdict

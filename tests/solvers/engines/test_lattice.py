@@ -162,6 +162,14 @@ def test_a_lognormal_delay_that_is_cut_short_converges_as_fast_as_any():
     assert_matches(result["done"], steady=0.5 / (0.5 + busy), tol=1e-11)
 
 
+def test_a_singular_density_that_races_has_its_own_power_of_the_step():
+    """An infant failure against a shock: the lattice sum of S(x) = exp(-x^0.8) is off by h^1.8."""
+    net = units(({"delay": {"weibull": {"shape": 0.8, "scale": 1}}}, {"delay": 0.5}))
+    net["transitions"]["shock"] = {"in": "up0", "out": "down0", "rate": 1}
+    up = quad(lambda x: math.exp(-x - x**0.8), 0, 50, epsabs=1e-13, limit=200)[0]
+    assert_matches(on_lattice(net, measures=["down"])["down"], steady=0.5 / (0.5 + up))
+
+
 def test_an_early_time_needs_only_the_states_that_can_be_reached_by_then():
     """Three units with lives of up to 60 cells, of which none is mended before the time asked for."""
     net = units(*[({"delay": uniform(0, 60)}, {"delay": uniform(2, high)}) for high in (30, 31, 32)])

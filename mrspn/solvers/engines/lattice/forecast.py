@@ -43,7 +43,7 @@ def _divisions_needed(layout: Layout, is_curve: bool) -> float:
     resolution = max(math.sqrt(events), events / 1.4)
     needed = 3.5 + 5.5 * resolution if is_curve else 3 + 2.5 * resolution
     if not layout.is_even:  # the more powers of the step come early, the more lattices it takes to cancel them
-        return needed * max(1.5, 0 if is_curve else (sum(power < 5 for power in layout.powers) / 4) ** 3)
+        return needed * max(1.5, 0 if is_curve else (sum(power < 5 for power in layout.powers) / 4) ** 2)
     return needed * (1 if layout.is_analytic else 1.3)
 
 

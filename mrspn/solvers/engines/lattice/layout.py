@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property, lru_cache
+from itertools import combinations, product
 
 import numpy as np
 
@@ -106,16 +107,23 @@ class Layout:
     def powers(self) -> tuple[float, ...]:
         """The powers of the step in the error.
 
-        A distribution function that begins as x^a adds k a + 2, k a + 3, ..., as far as it has mass in the first cell.
+        A distribution function that begins as x^a adds a + 1 where it races, and k a + 2, k a + 3, ... Two that start
+        together add a + b. Each counts as far as it has mass in the first cell.
         """
-        timing = self.timing
+        timing, cell = self.timing, np.array([0, float(self.cell)])
         powers = [float(k * (1 + timing.is_symmetric)) for k in range(1, _POWERS + 1)]
-        for law in (timing.laws[clock] for clock in timing.axes):
-            if onset := _singular_onset(law):
-                mass = np.diff(law.cdf(law.density_start + np.array([0, float(self.cell)])))[0]
-                for power in sorted(k * onset + j for k in range(1, 5) for j in range(2, 8) if mass**k * 0.1**j > 1e-6):
-                    if min(abs(power - known) for known in powers) > 0.03:
-                        powers.append(power)
+        onsets = {clock: onset for clock in timing.axes if (onset := _singular_onset(timing.laws[clock]))}
+        masses = {c: float(np.diff(timing.laws[c].cdf(timing.laws[c].density_start + cell))[0]) for c in onsets}
+        terms = {
+            (k * onset + j, masses[clock] ** k * 0.1**j)
+            for clock, onset in onsets.items()
+            for k, j in ((1, 1), *product(range(1, 5), range(2, 8)))
+        }
+        for started in _started_together(timing.graph) if len(onsets) > 1 else ():
+            terms |= {(onsets[a] + onsets[b], masses[a] * masses[b]) for a, b in combinations(started & set(onsets), 2)}
+        for power in sorted(power for power, size in terms if size > 1e-6):
+            if min(abs(power - known) for known in powers) > 0.03:
+                powers.append(power)
         return tuple(sorted(powers)[:_POWERS])
 
     @property
@@ -271,6 +279,11 @@ def layout_of(timing: Timing, horizon: float, tail: float, coarseness: float = 1
         if not never_fires and age == ends[clock] < law.support[1]:
             cut.append((clock, tail))
     return Layout(timing, cell, tuple(lengths), tuple(cut))
+
+
+def _started_together(graph: ClockGraph) -> set[frozenset[int]]:
+    at_zero = {frozenset(group.clocks) for group in graph.groups if graph.initial[group.nodes].any()}
+    return at_zero | {frozenset(graph.groups[block.target].clocks) - {*block.kept} for block in graph.blocks}
 
 
 @lru_cache(maxsize=256)

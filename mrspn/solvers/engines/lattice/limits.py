@@ -35,7 +35,7 @@ class Limit(ABC):
         """A rough curve needs fine lattices for its samples, and then more powers would only add rounding errors."""
         layout = self.layout
         window = (7 if layout.is_even else 9) - 2 * is_rough
-        return Extrapolation(layout.powers, window, caution=1 if layout.is_analytic else 4)
+        return Extrapolation(layout.powers, window, layout.is_analytic)
 
     @abstractmethod
     def seconds(self, n: int, size: costs.Size) -> float:
