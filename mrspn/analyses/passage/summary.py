@@ -106,8 +106,10 @@ def _numbers(time: PassageTime, levels: Array, count: int) -> dict[str, tuple[An
     if np.isnan(mean[0]) and np.isinf(mean[1]):
         raise UnsupportedError("the passage is too rare to compute with: its mean or its probability is beyond 1e±300")
     moments, errors = time.moments(count) if count > 4 else (moments[:count], errors[:count])
-    wanted, position = np.unique(np.append(levels, levels * time.probability[0]), return_inverse=True)
-    quantiles = [array[position].reshape(2, -1).tolist() for array in time.quantiles(wanted)]
+    # The level of a conditional quantile is a share of the probability of passage, and so has a share of its error.
+    with_errors = np.vstack([np.outer(levels, [1, 0]), np.outer(levels, time.probability)])
+    wanted, position = np.unique(with_errors, axis=0, return_inverse=True)
+    quantiles = [array[position].reshape(2, -1).tolist() for array in time.quantiles(*wanted.T)]
     plain, given = (tuple(dict(zip(levels.tolist(), rows[k], strict=True)) for rows in quantiles) for k in (0, 1))
     if time.probability == (0.0, 0.0):
         given = dict.fromkeys(given[0], np.nan), given[1]

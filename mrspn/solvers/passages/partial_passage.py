@@ -237,5 +237,5 @@ class PlannedPassage(PartialPassage):
     def atoms(self, horizon: float) -> Atoms:
         return super().atoms(horizon) if self._is_exact else Atoms(np.empty(0), np.empty(0), np.nan)
 
-    def quantiles(self, levels: Array) -> tuple[Array, Array]:
-        return super().quantiles(levels) if self._is_exact else (levels * np.nan, levels * np.nan)
+    def quantiles(self, levels: Array, level_errors: Array | float = 0.0) -> tuple[Array, Array]:
+        return super().quantiles(levels, level_errors) if self._is_exact else (levels * np.nan, levels * np.nan)

@@ -137,13 +137,14 @@ class PassageTime(ABC):
     def saddlepoints(self) -> Saddlepoints:
         return Saddlepoints(self.series, self.decay[0] - self.decay[1] if np.isfinite(self.decay[0]) else self.decay[0])
 
-    def quantiles(self, levels: Array) -> tuple[Array, Array]:
+    def quantiles(self, levels: Array, level_errors: Array | float = 0.0) -> tuple[Array, Array]:
         """The least t with Pr(T <= t) >= level; infinite unless the probability of passage exceeds the level."""
         values, errors = np.full(len(levels), np.inf), np.zeros(len(levels))
         chance, error = self.probability
         wanted = np.flatnonzero(levels < chance - error)
         if len(wanted):
-            first, excess = self._first_grid(levels[wanted] / chance), partial(self._excess, levels[wanted])
+            first = self._first_grid(levels[wanted] / chance)
+            excess = partial(self._excess, levels[wanted], np.broadcast_to(level_errors, len(levels))[wanted])
             values[wanted], errors[wanted] = quantiles(excess, first, self.jumps, self.settings.tol)
         return values, errors
 
@@ -178,12 +179,12 @@ class PassageTime(ABC):
         """The mean and the standard deviation, for choosing times. NaN will do."""
         return self.moments(4)[0][0], self.sd[0]
 
-    def _excess(self, levels: Array, times: Array) -> tuple[Array, Array]:
+    def _excess(self, levels: Array, level_errors: Array, times: Array) -> tuple[Array, Array]:
         curves = self.asymptote(times)
         if curves is None or not np.median(curves.errors[:, CDF]) < self.settings.tol * self.probability[0] / 3:
             curves = self.probe(times)
         values = np.where(levels > 0.5, (1 - levels) - curves.values[:, [SURVIVAL]], curves.values[:, [CDF]] - levels)
-        return values, np.where(levels > 0.5, curves.errors[:, [SURVIVAL]], curves.errors[:, [CDF]])
+        return values, np.where(levels > 0.5, curves.errors[:, [SURVIVAL]], curves.errors[:, [CDF]]) + level_errors
 
     def curves(self, times: Array) -> Estimate:
         """The columns CDF, SURVIVAL, DENSITY and HAZARD. The hazard is NaN where next to nothing survives."""

@@ -46,11 +46,13 @@ class TruncatedPassage(PartialPassage):
             raise excess
         self._space, self.settings = space, settings
         self._measures = ending_in(ONE, "the probability"), total_of(ONE, "the mean")
-        outcome = truncated(space, self._measures, NO_TIMES, settings)
+        self._closer = settings.absolute(max(settings.tol / 30, 1e-15))  # for the quantiles
+        outcome = truncated(space, self._measures, NO_TIMES, self._closer)
         chance, mean = map(outcome.limit, self._measures)
         assert outcome.outline is not None
         self.outline, self.is_defective = outcome.outline, not np.isfinite(mean.values)
-        self.remarks = f"{LEFT_OUT}: {self.reason}", *(diagnostic.text for diagnostic in outcome.diagnostics)
+        left_out = "the mean, " * self.is_defective + LEFT_OUT
+        self.remarks = f"{left_out}: {self.reason}", *(diagnostic.text for diagnostic in outcome.diagnostics)
         self._chance, self._moments = chance.pair, [] if self.is_defective else [mean.pair]
         self._delays = [law for law in laws if law]
         self._fastest = 1 / outcome.outline.time_scales.shortest_stay
@@ -62,6 +64,5 @@ class TruncatedPassage(PartialPassage):
 
     def distribution(self, times: Array) -> Estimate:
         measures = self._measures[0], survival_until(None)
-        settings = self.settings.absolute(max(self.settings.tol / 30, 1e-15))
-        outcome = truncated(self._space, measures, times, settings)
+        outcome = truncated(self._space, measures, times, self._closer)
         return Estimate.side_by_side(list(map(outcome.curve, measures)))

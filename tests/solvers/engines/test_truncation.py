@@ -264,6 +264,16 @@ def test_the_busy_period_of_an_open_queue():
         mrspn.passage(queue(2, start=1), "q == 0", max_markings=FEW)
 
 
+def test_a_conditional_quantile_counts_the_error_of_the_probability():
+    """Whatever the queue does, the first of two failures comes at the rate 0.02."""
+    ends = "  one: {out: a, rate: 0.01, guard: not b}\n  other: {out: b, rate: 0.01, inhibit: b}"
+    net = queue("0.5 * (not b)", more=ends, places=", a: 0, b: 0")
+    result = mrspn.passage(net, "a", quantiles=[0.5], max_markings=FEW)
+    error = result.errors["conditional_quantiles"][0.5]
+    assert_honest(result.conditional_quantiles[0.5], error, 50 * np.log(2), ceiling=1e-7)
+    assert any(text.startswith("the mean, the higher moments") for text in result.warnings)
+
+
 def test_the_service_levels_of_an_open_queue():
     """It fails at the rate s. The idle time is 1 / (s + λ - λ b), with b the busy period's transform at s."""
     text = """
