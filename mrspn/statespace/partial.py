@@ -46,6 +46,12 @@ class PartialSearch:
     def markings(self) -> PackedMarkings:
         return self._search.markings.take(self._row_of)
 
+    @property
+    def delays(self) -> int:
+        """How many different distributions the clocks have in the expanded markings."""
+        delays = ((index, t.delay) for index, t in enumerate(self.net.transitions) if t.delay)
+        return sum(len(d.distributions(self.markings.take(self.sources[self.fired == t]))[0]) for t, d in delays)
+
     def tokens_of(self, marking: int) -> Array:
         return self._search.markings.take(self._row_of[[marking]]).table()[0]
 

@@ -274,6 +274,17 @@ def test_a_conditional_quantile_counts_the_error_of_the_probability():
     assert any(text.startswith("the mean, the higher moments") for text in result.warnings)
 
 
+def test_a_level_that_is_never_reached_does_not_use_up_the_survey():
+    """The queue is above 10 with the probability 2^-11, and has long been steady when it fails."""
+    text = """
+places: {q: 0, a: 0, b: 0}
+transitions: {arrive: {out: q, rate: 0.5}, serve: {in: q, rate: 1}, fail: {out: a, rate: 1e-9 * (q > 10)}}
+levels: {up: {when: not a and not b}, spare: {when: b and not a}, lost: {when: a, failed: true}}
+"""
+    result = mrspn.levels(mrspn.loads(text), max_markings=FEW)
+    assert (result["up"].time_in, result["spare"].time_in) == pytest.approx((2.048e12, 0), rel=1e-7)
+
+
 def test_the_service_levels_of_an_open_queue():
     """It fails at the rate s. The idle time is 1 / (s + λ - λ b), with b the busy period's transform at s."""
     text = """

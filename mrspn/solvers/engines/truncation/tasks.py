@@ -33,7 +33,8 @@ _NO_USE = 0.5  # a share of the probability; if more gets away, there is no stea
 _SHARE = 0.5  # of the error that is aimed at, for the truncation
 _DEADLINES = 4  # within the horizon; with just one, late times would draw the search too far
 _SURVEY = 2  # times the kept markings,
-_LEAST_SURVEY = 32_000, 16_000  # or at least so many, without clocks and with them
+_LEAST_SURVEY = 32_000, 16_000  # or at least so many, without clocks and with them,
+_MANY_DELAYS, _SHORT_SURVEY = 100, 1000  # or with so many different delays, each of which may pass all the markings
 _MARGIN = 10  # on a time away that rests on mean rates, or on a survey
 _WORTH_KNOWING = 2_000_000  # markings,
 _SURVEYING = 50  # or so many times those that have been found, which take as long as a survey would
@@ -84,15 +85,16 @@ class Tasks:
         growth, target, resolution = self._growth, _COARSE, 1e-4 * _COARSE
         if growth.is_optional:  # nothing is solved before it is likely to pay
             growth.until(focus, query.settings.tol / 100)
-        count, last_excess, weights = 0, np.inf, None
+        kept, last_excess, weights = np.zeros(0, dtype=bool), np.inf, None
         for tries in range(_TRIES):
-            earlier, (weights, kept) = weights, self._chosen(query, focus, target, tries, count)
+            earlier, (weights, chosen) = weights, self._chosen(query, focus, target, tries, int(kept.sum()))
             if self._gets_away(weights, query):
                 nothing = Estimate.unknown((len(query.measures),))
                 return Truncation(query, focus, None, nothing, np.ones(()), nothing.errors.copy(), [])
-            if tries > 1 and weights is earlier and kept.sum() <= count:
+            is_same_search = tries > 1 and weights is earlier
+            if is_same_search and (chosen.sum() <= kept.sum() or self._uses_up_survey(weights, query, kept, chosen)):
                 break
-            is_coarse = not tries and not growth.is_complete
+            kept, is_coarse = chosen, not tries and not growth.is_complete
             result = self._solved(weights, kept, query, resolution, _COARSE * is_coarse)
             if result.lost.any() or (len(query.times) and not growth.is_complete):
                 result.cut = (
@@ -107,7 +109,7 @@ class Tasks:
             has_zero = ((result.inner.values == 0) & (result.cut > 0)).any()
             is_blind = not excess < np.inf or (has_zero and not growth.is_optional)
             step = 4 * max(1, min(_BLIND_STEP, excess) if is_blind else excess)
-            target, count, last_excess = min(weights.neglected(kept), target) / step, int(kept.sum()), excess
+            target, last_excess = min(weights.neglected(kept), target) / step, excess
             resolution = max(max(float(result.lost.max()), resolution) / (4 * step), _FINEST)
         assert weights is not None
         if self._needs_survey(weights, query) and not growth.is_complete and np.isfinite(result.cut).any():
@@ -123,8 +125,15 @@ class Tasks:
         weights = growth.until(focus, target, least)
         if self._needs_survey(weights, query) and (tries or growth.has_stalled(focus)):
             wide = _SURVEY * max(least, int(weights.fewest(target).sum()))
-            weights = growth.survey(focus, max(wide, _LEAST_SURVEY[self._has_clocks]))
+            enough = _SHORT_SURVEY if self._search.delays > _MANY_DELAYS else _LEAST_SURVEY[self._has_clocks]
+            weights = growth.survey(focus, max(wide, enough))
         return weights, weights.is_expanded if growth.is_complete else weights.fewest(target, least)
+
+    def _uses_up_survey(self, weights: Weights, query: Query, kept: Array, more: Array) -> bool:
+        """Whether the survey reaches far enough beyond `kept` to give the time away, but not beyond `more`."""
+        if not self._needs_survey(weights, query) or self._growth.is_complete:
+            return False
+        return self._time_away(weights, kept, False) < self._time_away(weights, more, False) == np.inf
 
     def _gets_away(self, weights: Weights, query: Query) -> bool:
         """Whether it is plain without solving that the long run lies beyond the markings that could be explored."""
