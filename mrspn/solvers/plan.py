@@ -129,7 +129,7 @@ class Plan:
             if space.max_markings > _FIRST_LOOK and space.excess(_FIRST_LOOK):
                 self._try(names, space, group, can_assess)
                 self._searched |= {measure.name for measure in group}
-                self._final |= {measure.name for measure in group if not self._open([measure], 0.0)}
+                self._final |= set() if self._open(group, 0.0) else {measure.name for measure in group}
                 self._seen += [(space, group)] * space.is_explored
 
     @property
@@ -272,7 +272,8 @@ class Plan:
         return replace(asked, is_check=is_check, too_large=self._excess.cause if self._excess else asked.too_large)
 
     def _is_weak(self, measure: Measure, estimate: Estimate | None, is_limit: bool, reach: float) -> bool:
-        if estimate is None:
+        # Asked only for what its short cut has left, a search might find nothing of use, and refuse the whole net.
+        if estimate is None or self._excess:
             return True
         reasons = {d.reason for d in self._outcome.diagnostics if measure.name in d.measures}
         if is_limit and Reason.TOO_RARE in reasons:

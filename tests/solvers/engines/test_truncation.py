@@ -120,9 +120,10 @@ def test_an_unstable_queue_is_named(arrival):
         solve(queue(arrival))
 
 
-def test_an_unstable_queue_still_has_its_curves(tmp_path):
+@pytest.mark.parametrize("limit", [FEW, 60_000])  # with the second, the short cut comes first
+def test_an_unstable_queue_still_has_its_curves(tmp_path, limit):
     queue(2, "rate: 0").save(path := tmp_path / "net.yaml")
-    done = run("solve", path, "--times", "3", "--max-markings", FEW)
+    done = run("solve", path, "--times", "3", "--max-markings", limit)
     assert done.exit_code == 3
     assert "the place 'q' keeps growing" in done.stderr
     assert_matches(solve(mrspn.load(path), [3], steady=False)["length"], [6])
