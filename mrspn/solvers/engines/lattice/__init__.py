@@ -6,12 +6,12 @@ vertices are lattice points, and the lattice sum has an expansion in powers of h
 faces are ties. Breaking them by symmetric infinitesimal offsets weighs each face by its solid angle, which leaves the
 even powers alone, so that few lattices give many digits.
 
-    layout      the step, the calendar and the axes         stepping, flow        time, with and without a lattice
-    tables      the graph and the hazards as arrays         embedding, long_run   steady values and totals
-    search      the states and arcs of one lattice          limits, refinement    extrapolation, and when to stop
-    chain       their matrices                              costs, forecast       what is affordable
-    modes       smooth clocks without axes                  estimates             all of it for one query
-    lumping     cheaper matrices
+    layout        the step, the calendar and the axes       stepping, flow        time, with and without a lattice
+    tables        the graph and the hazards as arrays       embedding, long_run   steady values and totals
+    search        the states and arcs of one lattice        limits, refinement    extrapolation, and when to stop
+    arcs, chain   their matrices                            costs, forecast       what is affordable
+    modes         smooth clocks without axes                estimates             all of it for one query
+    lumping       cheaper matrices
 """
 
 import numpy as np

@@ -3,7 +3,8 @@
 import math
 from typing import NamedTuple
 
-from mrspn.solvers.engines.lattice.chain import MOST_ENTRIES, MOST_STATES, Chain
+from mrspn.solvers.engines.lattice.arcs import MOST_ENTRIES, MOST_STATES
+from mrspn.solvers.engines.lattice.chain import Chain
 from mrspn.solvers.engines.lattice.embedding import SWEEP, iterations
 from mrspn.solvers.engines.lattice.layout import Layout
 from mrspn.solvers.engines.lattice.long_run import ORTHOGONALISING, solver_seconds

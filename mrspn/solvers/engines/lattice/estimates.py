@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from mrspn.numerics.arrays import Array
-from mrspn.solvers.engines.lattice.chain import MOST_STATES
+from mrspn.solvers.engines.lattice.arcs import MOST_STATES
 from mrspn.solvers.engines.lattice.flow import flow_curves, flow_limits, is_flow
 from mrspn.solvers.engines.lattice.forecast import Forecast, Forecaster
 from mrspn.solvers.engines.lattice.layout import Layout

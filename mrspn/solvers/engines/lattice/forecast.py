@@ -7,7 +7,7 @@ import numpy as np
 
 from mrspn.numerics.arrays import Array
 from mrspn.numerics.lattice import split_at_multiples
-from mrspn.solvers.engines.lattice.chain import MOST_STATES, TooManyStates
+from mrspn.solvers.engines.lattice.arcs import MOST_STATES, TooManyStates
 from mrspn.solvers.engines.lattice.costs import Growth, Size, curve_seconds, embedding_seconds, long_run_seconds
 from mrspn.solvers.engines.lattice.flow import flow_seconds, is_flow
 from mrspn.solvers.engines.lattice.layout import Layout, Timing, layout_of

@@ -7,7 +7,8 @@ from scipy import sparse
 
 from mrspn.numerics.arrays import Array, Sparse, row_of_each_entry
 from mrspn.numerics.triangular import substitute
-from mrspn.solvers.engines.lattice.chain import Chain, Phase, terms_of_product
+from mrspn.solvers.engines.lattice.arcs import Phase, terms_of_product
+from mrspn.solvers.engines.lattice.chain import Chain
 from mrspn.solvers.engines.lattice.modes import PLAIN
 
 _CALL_ENTRIES = 3000  # cost as much as a call

@@ -97,13 +97,7 @@ class Modes:
         if not self:
             return int(moves.nnz)
         products, of_entry = self._products(moves.tocoo(), sources, targets)
-        prices = [
-            1
-            + (_TENSOR + _CARRIED * size) * (size > 1)
-            + sum(_FACTOR + _TERM * f.before * f.matrix.size * f.after for f in factors)
-            for factors, size in products
-        ]
-        return int(np.bincount(of_entry, minlength=len(products)) @ prices)
+        return int(np.bincount(of_entry, minlength=len(products)) @ [*map(_price, products)])
 
     def matrix(
         self, moves: Sparse, sources: Array, targets: Array, levels: Array | None = None
@@ -121,9 +115,8 @@ class Modes:
             return moves
         entries = moves.tocoo()
         products, of_entry = self._products(entries, kinds, kinds)
-        return TensorMatrix(
-            entries, (self.sizes(kinds),) * 2, [*map(_transposed, products)], of_entry, -levels[entries.row]
-        )
+        sizes, transposed = self.sizes(kinds), [*map(_transposed, products)]
+        return TensorMatrix(entries, (sizes, sizes), transposed, of_entry, -levels[entries.row])
 
     def weighing(self, weights: Sparse, kinds: Array) -> Callable[[Array], Array]:
         """The product of `weights`, which have a column for each state, with the probabilities of these states."""
@@ -164,6 +157,11 @@ class Modes:
         return Product(product, int(self._sizes[target]))
 
 
+def _price(product: Product) -> float:
+    factors = sum(_FACTOR + _TERM * factor.before * factor.matrix.size * factor.after for factor in product.factors)
+    return 1 + (_TENSOR + _CARRIED * product.size) * (product.size > 1) + factors
+
+
 def _transposed(product: Product) -> Product:
     if not product.factors:
         return product
@@ -186,9 +184,7 @@ def modes_of(rows: Array, tables: Tables, fates: dict[int, Fates]) -> tuple[Mode
         codes, numbers = _distinct(np.ravel_multi_index((of_state[states], clocks[states], fate[states]), shape))
         of_state[states] = len(kinds) + numbers
         earlier, variants, dealt = (part.tolist() for part in np.unravel_index(codes, shape))
-        kinds += [
-            [*kinds[k], (fates[variant], fate)] for k, variant, fate in zip(earlier, variants, dealt, strict=True)
-        ]
+        kinds += [[*kinds[k], (fates[v], fate)] for k, v, fate in zip(earlier, variants, dealt, strict=True)]
     return Modes(kinds), of_state
 
 

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from mrspn.numerics.arrays import Array
-from mrspn.solvers.engines.lattice.chain import MOST_STATES, Chain, TooManyStates, chain_of
+from mrspn.solvers.engines.lattice.arcs import MOST_STATES, TooManyStates
+from mrspn.solvers.engines.lattice.chain import Chain, chain_of
 from mrspn.solvers.engines.lattice.costs import Growth, Size
 from mrspn.solvers.engines.lattice.layout import Layout
 from mrspn.solvers.engines.lattice.limits import Limit
