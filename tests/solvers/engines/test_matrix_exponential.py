@@ -6,6 +6,7 @@ import os
 import numpy as np
 import pytest
 from ageing_nets import TIMES, ageing_net
+from overlapping_nets import overlapping_net
 from random_nets import random_net, random_times
 from scipy import integrate, stats
 from support import NETS, REFERENCES, ROOT, assert_agree, assert_honest, assert_matches, cases, stages_reported
@@ -223,3 +224,13 @@ def test_random_ageing_nets_agree_with_the_simulator(seed):
     assert exact.converged
     for name in ("out", "working", "profit", "repairs", "reliability"):
         assert_honest(simulated[name].values, 1.3 * simulated[name].errors, exact[name].values, ceiling=0.2)
+
+
+def test_an_early_value_is_no_surer_than_the_forms():
+    """The forms of the orders 15 and 17 are off alike here. The lattice follows the ages, and has no forms."""
+    net = mrspn.Net(**overlapping_net(1044, "smooth"))
+    asked = {"measures": ["both", "mean_away"], "steady": False}
+    ours = mrspn.solve(net, [0.5, 1.5, 5.157882, 10], method="matrix-exponential", **asked)
+    exact = mrspn.solve(net, [0.5], method="lattice", tol=1e-12, **asked)
+    for name in ours.measures:
+        assert abs(ours[name].values[0] - exact[name].values[0]) + exact[name].errors[0] <= ours[name].errors[0] < 1e-9

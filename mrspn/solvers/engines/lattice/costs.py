@@ -7,7 +7,7 @@ from mrspn.solvers.engines.lattice.arcs import MOST_ENTRIES, MOST_STATES
 from mrspn.solvers.engines.lattice.chain import Chain
 from mrspn.solvers.engines.lattice.embedding import SWEEP, iterations
 from mrspn.solvers.engines.lattice.layout import Layout
-from mrspn.solvers.engines.lattice.long_run import ORTHOGONALISING, solver_seconds
+from mrspn.solvers.engines.lattice.long_run import orthogonalising_seconds, solver_seconds
 from mrspn.solvers.engines.lattice.stepping import CALL, SPARSE_ENTRY, squared_seconds, squaring_seconds
 
 _PERIODS = 15  # that the long run usually takes
@@ -95,7 +95,7 @@ def long_run_seconds(layout: Layout, n: int, size: Size) -> float:
     seconds = _stepping_seconds(size, calendar.start * slots, len(calendar.once) + 1)
     if calendar.cycle:
         return seconds + _stepping_seconds(size, calendar.period * slots, len(calendar.cycle), _PERIODS)
-    step = SWEEP * size.slot_seconds + ORTHOGONALISING * min(size.states, _ageless_states(layout))
+    step = SWEEP * size.slot_seconds + orthogonalising_seconds(min(size.states, _ageless_states(layout)), 50)
     return seconds + solver_seconds(size.states, step, iterations(layout, n))
 
 

@@ -6,6 +6,7 @@ has its own digits. Each closed class counts with the probability of ending in i
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import count
 
 import numpy as np
 from scipy import sparse
@@ -18,7 +19,6 @@ from mrspn.numerics.progress import report
 from mrspn.solvers.engines.lattice.stepping import DENSE_TERM, LARGEST_DENSE, Map
 
 ITERATIONS = 80  # that GMRES usually needs
-ORTHOGONALISING = 3e-8  # seconds for each state in an iteration
 _ALWAYS_DIRECT = 0.05  # seconds
 _KRYLOV_ENTRIES = 10_000_000
 _ENOUGH = 3e-13  # as a relative error
@@ -51,6 +51,11 @@ class Embedded:
 
 def _direct_seconds(size: float, step: float) -> float:
     return size * step / 4 + 4 * DENSE_TERM * size**3 + 1e-7 * size**2 if size <= LARGEST_DENSE else np.inf
+
+
+def orthogonalising_seconds(size: float, vectors: int) -> float:
+    """Of an iteration of GMRES that has so many before it."""
+    return vectors * (3e-6 + 7e-10 * size)
 
 
 def solver_seconds(size: float, step: float, iterations: int) -> float:
@@ -150,7 +155,7 @@ class _Iterative:
         length = min(size, max(30, min(300, _KRYLOV_ENTRIES // size)))
 
         def counted(x: Array) -> tuple[Array, Array]:
-            self.seconds += self._embedded.seconds + 1e-4 + ORTHOGONALISING * size
+            self.seconds += self._embedded.seconds + 1e-4 + 1e-8 * size
             report("iterating on the lattice", self.seconds, self._budget)
             return move(x)
 
@@ -160,6 +165,7 @@ class _Iterative:
             return x * (np.bincount(labels, v) / np.where(masses == 0, 1, masses))[labels]
 
         def deviation(scaled: Array) -> Array:
+            self.seconds += orthogonalising_seconds(size, next(vectors))
             v = scaled * scale
             return (v - counted(v)[0] + spread(v)) / scale
 
@@ -187,6 +193,7 @@ class _Iterative:
                 if is_over or is_stuck or worst < max(16 * EPS, _ENOUGH / amplification / (1 + share)):
                     break
             system, noise = LinearOperator((size, size), deviation, dtype=float), 2 * EPS * np.sqrt(size)
+            vectors = count()
             gain = float(np.clip(_ENOUGH / worst / 1000, 1e-9, 1e-2))
             correction = gmres(system, residual, rtol=gain, atol=min(noise, worst / 4), restart=length, maxiter=1)[0]
             left = float(np.abs(residual - deviation(correction)).max())

@@ -77,13 +77,14 @@ class _Progress:
         return (self.errors > 2 * self._goal.wanted(self.values)) & (np.abs(self.values) > 100 * self.errors)
 
     def lattices_needed(self, rows: Array | slice = slice(None)) -> int:
-        """Until the errors are allowed, at best: they tend to fall ever faster."""
-        before, last = [math.inf, math.inf, *(float(excess[rows].max()) for excess in self._excess)][-2:]
-        if last <= 1:
+        """Until the errors are allowed, at best: they tend to fall ever faster, unless they have long been slow."""
+        excess = [float(np.nan_to_num(each[rows].max(), nan=np.inf, posinf=np.inf)) for each in self._excess[-5:]]
+        if excess and excess[-1] <= 1:
             return 0
-        if not last < math.inf or len(self._excess) < 4:
+        if len(excess) < 4 or not excess[-1] < math.inf:
             return 1
-        return math.ceil(math.log(last) / math.log(np.clip(3 * before / last, 40, 1e6)))
+        least = 40 if len(self._excess) < 8 else np.clip(math.sqrt(excess[0] / excess[-1]), 2, 40)
+        return math.ceil(math.log(excess[-1]) / math.log(np.clip(3 * excess[-2] / excess[-1], least, 1e6)))
 
 
 def lattice(layout: Layout, n: int, cells: float, most: float, expected: float = 0, horizon: float = math.inf) -> Chain:

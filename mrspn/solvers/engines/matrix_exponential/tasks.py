@@ -20,6 +20,7 @@ from mrspn.statespace.clock_graph import ClockGraph
 from mrspn.statespace.modes import Modes
 
 _NEARBY = np.array([1.0, 0.93, 0.83])  # shares of each time at which runs are compared too
+_SMALL = 1e-3  # smaller values rest on rarer events, and on as much less of the forms' errors
 _STEP_TOLERANCE = 10  # times the accuracy, since the last coefficients of a step overstate its error
 
 
@@ -153,7 +154,10 @@ class Transient(_Stepping):
         divisors, places = np.where(self._forms == "mean", times[:, None], 1.0), places.reshape(len(_NEARBY), rows)
         values, errors = ((array / divisors)[places] for array in curves.at(times, self._forms != "instant"))
         reached = int(np.count_nonzero(np.isfinite(errors[0]).all(axis=1)))
-        return values[:, :reached], errors[0, :reached]
+        # At an early time a value may be little more than one form, whose error two orders can share by chance.
+        sizes, worst = np.abs(values[0]), max((form.error for form in self.expansion.last.values()), default=0.0)
+        errors = errors[0] + 4 * worst * np.minimum(np.maximum(sizes, 1), sizes / _SMALL)
+        return values[:, :reached], errors[:reached]
 
 
 class Periodic(_Stepping):
