@@ -136,5 +136,6 @@ def flow_limits(layout: Layout, forms: Array, seconds: float) -> Estimate:
     arcs = flow.stride.jump + sum(moves.T for moves, _ in flow.dates.values() if flow.period)
     chain = Embedded(steps, np.full(graph.size, duration), lambda: closed_classes(arcs), x, earned, needs_start=True)
     run = long_run(chain, forms == "total", seconds)
-    errors = 4 * run.errors + EPS * math.sqrt(min(duration * layout.timing.fastest_rate, 1e8)) * np.abs(run.values)
+    sizes = np.nan_to_num(np.abs(run.values), posinf=0.0)
+    errors = 4 * run.errors + EPS * math.sqrt(min(duration * layout.timing.fastest_rate, 1e8)) * sizes
     return Estimate(run.values, np.where(np.isinf(run.values), 0, np.nan_to_num(errors, nan=np.inf, posinf=np.inf)))

@@ -31,10 +31,10 @@ class Limit(ABC):
         self.layout, self.forms = layout, forms
         self._means = self._extrapolation()
 
-    def _extrapolation(self, is_rough: bool = False) -> Extrapolation:
-        """A rough curve needs fine lattices for its samples, and then more powers would only add rounding errors."""
+    def _extrapolation(self) -> Extrapolation:
+        """Densities that are not analytic need fine lattices, on which more powers would only magnify rounding."""
         layout = self.layout
-        window = (7 if layout.is_even else 9) - 2 * is_rough
+        window = (7 if layout.is_even else 9) - 2 * (not layout.is_analytic)
         return Extrapolation(layout.powers, window, layout.is_analytic)
 
     @abstractmethod
@@ -74,7 +74,7 @@ class Curves(Limit):
             cells[late], rests[late] = divmod(as_fraction(times[late]), layout.cell)
         self._cells, self._cell_of = np.unique(cells, return_inverse=True)
         self.cells = self.horizon = float(self._cells[-1] + 1)
-        self._rests, self._series = rests, self._extrapolation(is_rough=not layout.is_analytic)
+        self._rests, self._series = rests, self._extrapolation()
         self.values, self.errors = np.full((2, len(times), len(forms)), [[[np.nan]], [[np.inf]]])
 
     def seconds(self, n: int, size: costs.Size) -> float:

@@ -93,7 +93,8 @@ class PeriodicLongRun:
         weights, misfit = _recurrence(np.diff(states, axis=0) / sizes, tolerance)
         rates = -np.diff(earned, axis=0) / span
         values = (rates[0] - weights @ rates[1 : len(weights) + 1]) / (1 - weights.sum())
-        errors = misfit * persistence * np.abs(rates).max(axis=0)
+        drift = abs(states[0].sum() - 1)  # the probability that rounding has made or lost by now
+        errors = (misfit * persistence + 2 * drift) * np.abs(rates).max(axis=0)
 
         mass = states[0] @ self._is_transient
         totals, chances, mass_error = earned[0], absorbed[0], abs(mass)
