@@ -55,13 +55,7 @@ def _errors_of_forms(layout: Layout, asked: list[Array | None], forms: Array, go
     """What worse forms change on the coarsest lattice. That may pass through 0, so earlier times count too."""
     fine, rough = (_limits(variant, asked, forms) for variant in (layout, replace(layout, is_rough=True)))
     for limits in (fine, rough):
-        chain = lattice(
-            limits[0].layout,
-            1,
-            max(limit.cells for limit in limits),
-            MOST_STATES,
-            horizon=max(limit.horizon for limit in limits),
-        )
+        chain = lattice(limits[0].layout, 1, [limit.cells for limit in limits], MOST_STATES)
         for limit in limits:
             limit.add(1, chain, goal.seconds)
     errors, least = [], sum(form.error for form in layout.forms.values())

@@ -119,7 +119,7 @@ class Forecaster:
             return estimate
         if (layout, cells) not in self._probes:
             try:
-                chain = lattice(layout, 1, cells, _PROBED_STATES, horizon=cells or math.inf)
+                chain = lattice(layout, 1, [cells], _PROBED_STATES)
                 self._probes[layout, cells] = Growth.first(layout, Size.of(chain), chain.is_lumped)
             except TooManyStates:
                 factor = max(1, _PROBED_STATES / size.searched)

@@ -24,8 +24,7 @@ class Limit(ABC):
     values: Array
     errors: Array
     cells = 0.0  # that have to be stepped through
-    horizon = math.inf  # in cells
-    latest: Array | slice = slice(None)  # the rows of the values that need that horizon
+    latest: Array | slice = slice(None)  # the rows of the values that need the last of those cells
 
     def __init__(self, layout: Layout, forms: Array) -> None:
         self.layout, self.forms = layout, forms
@@ -73,7 +72,7 @@ class Curves(Limit):
         for late in np.flatnonzero(cells > 1000):  # a subtraction of floats would lose the place within the cell
             cells[late], rests[late] = divmod(as_fraction(times[late]), layout.cell)
         self._cells, self._cell_of = np.unique(cells, return_inverse=True)
-        self.cells = self.horizon = float(self._cells[-1] + 1)
+        self.cells = float(self._cells[-1] + 1)
         self._rests, self._series = rests, self._extrapolation()
         self.values, self.errors = np.full((2, len(times), len(forms)), [[[np.nan]], [[np.inf]]])
 
@@ -90,17 +89,15 @@ class Curves(Limit):
     def narrow(self, is_open: Array) -> None:
         """The early cells are the roughest, and take fewer steps and states."""
         self._cells = self._cells[: self._cell_of[is_open.any(axis=1)].max() + 1]
-        self.cells = self.horizon = float(self._cells[-1] + 1)
+        self.cells = float(self._cells[-1] + 1)
         self.latest = self._cell_of == len(self._cells) - 1
         self._series.keep(len(self._cells))
 
     def _samples(self, n: int, chain: Chain) -> Array:
         """By point, cell, kind and measure: the rate; and the impulses plus all that was earned before the cell."""
         timeline = Slots(chain, self.layout.timing.calendar, separately)
-        samples, rates = (
-            np.empty((n, len(self._cells), 2, len(self.forms))),
-            chain.modes.weighing(chain.rewards.T, chain.kinds),
-        )
+        samples = np.empty((n, len(self._cells), 2, len(self.forms)))
+        rates = chain.modes.weighing(chain.rewards.T, chain.kinds)
         x, done = chain.initial, 0
         earned = np.concatenate([np.zeros(len(self.forms)), chain.earned - chain.earned_at_zero])
         for index, cell in enumerate(self._cells.tolist()):

@@ -180,9 +180,8 @@ class _Iterative:
             scale = np.abs(x) + np.abs(after) + least
             residual = (after - x - spread(after - x)) / scale
             worst, earlier = float(np.abs(residual).max()), worst
-            is_stuck |= (
-                earlier / 2 < worst < 1e-11
-            )  # signed modes cancel, and leave more than the usual rounding errors
+            # Signed modes cancel, and leave more than the usual rounding errors.
+            is_stuck |= earlier / 2 < worst < 1e-11
             is_over = not np.isfinite(worst) or self.seconds > self._budget
             if is_over or is_stuck or worst * amplification < 1e-7:
                 with np.errstate(all="ignore"):

@@ -87,9 +87,10 @@ class _Progress:
         return math.ceil(math.log(excess[-1]) / math.log(np.clip(3 * excess[-2] / excess[-1], least, 1e6)))
 
 
-def lattice(layout: Layout, n: int, cells: float, most: float, expected: float = 0, horizon: float = math.inf) -> Chain:
-    """The n-th chain, as far as the `horizon`, to be stepped through `cells`. Raises TooManyStates beyond `most`."""
-    return simplified(chain_of(layout, n, most, expected, horizon), cells * n)
+def lattice(layout: Layout, n: int, cells: Sequence[float], most: float, expected: float = 0) -> Chain:
+    """The n-th chain, for curves of so many `cells`; 0 stands for the long run. Raises TooManyStates beyond `most`."""
+    horizon = max(cells) if all(cells) else math.inf
+    return simplified(chain_of(layout, n, most, expected, horizon), max(cells) * n)
 
 
 def refine(limits: Sequence[Limit], goal: Goal) -> tuple[list[Estimate], float]:
@@ -119,8 +120,8 @@ def refine(limits: Sequence[Limit], goal: Goal) -> tuple[list[Estimate], float]:
         most = 1.2 * MOST_STATES / (1 if index else 3 ** max(1, layout.dimension - 1))
         ahead = n + 2 * max(min(progress.lattices_needed(), 4) for progress in going)
         try:
-            cells, horizon = np.max([(progress.limit.cells, progress.limit.horizon) for progress in going], axis=0)
-            chain = lattice(layout, n, cells, most, growth.at(ahead).searched if growth else 0, horizon)
+            cells = [progress.limit.cells for progress in going]
+            chain = lattice(layout, n, cells, most, growth.at(ahead).searched if growth else 0)
         except TooManyStates:
             break
         size = Size.of(chain)
